@@ -1,0 +1,13 @@
+import { z } from 'zod';
+import { size } from '../size.ts';
+
+export const limits = z.strictObject({
+  requestHeaders: size.default('32KiB').describe('The request line and headers together.'),
+  retryBody: size.default('1MiB').describe('A request body that is held so that it can be sent again.'),
+  bufferedBody: size.default('10MiB').describe('A body that a filter or validation reads.'),
+  document: size.default('32MiB').describe('An OpenAPI document, unpacked.'),
+  documentDepth: z.int().min(8).max(1000).default(200).describe('Nesting within a document.'),
+  documentOperations: z.int().min(1).default(10_000).describe('Operations in a document.'),
+  registryListing: size.default('256MiB').describe("Eureka's listing, unpacked."),
+});
+export type Limits = z.infer<typeof limits>;

@@ -1,0 +1,70 @@
+import { z } from 'zod';
+import { port } from './fields.ts';
+import { commonStatus, readyColumn, type Resource, type ResourceDefinition } from './resource.ts';
+
+const instance = z.strictObject({
+  id: z.string().describe('Its id in Eureka.'),
+  host: z.string().describe('Host name or address.'),
+  port: port.describe('Port.'),
+  scheme: z.enum(['http', 'https']).describe('How it is called.'),
+  status: z.string().describe('Its status in Eureka. Only `UP` gets requests.'),
+  zone: z.string().optional().describe('From the `zone` metadata.'),
+  weight: z.int().min(1).optional().describe('From the `weight` metadata. Unset means 1.'),
+  vipAddresses: z.array(z.string()).optional().describe('Names other than the app name under which `lb://` finds it.'),
+  changedAt: z.int().optional().describe('When it last started or changed its registration, in epoch milliseconds.'),
+  revision: z.string().optional().describe('The API revision that it serves. Unset until its document has arrived.'),
+});
+export type Instance = z.infer<typeof instance>;
+
+const revision = z.strictObject({
+  id: z.string().describe('Digest of the document.'),
+  parts: z.int().min(1).describe('How many ConfigMaps hold the document.'),
+  lacks: z.array(z.string()).optional().describe('Operations that only other revisions have.'),
+});
+export type Revision = z.infer<typeof revision>;
+
+export const discoveredAppSpec = z.strictObject({
+  appName: z.string().describe('Its name in Eureka.'),
+  exposed: z.boolean().describe('Whether the discovery settings let routes be generated for it.'),
+  contextPath: z.string().optional().describe('The path under which it serves its API.'),
+  instances: z.array(instance).describe('Its instances.'),
+  revisions: z.array(revision).optional().describe('The API revisions in service, newest first.'),
+  documentSettings: z.string().optional().describe('Digest of the settings with which the documents were fetched.'),
+  absentSince: z.string().optional().describe('When it left the registry, while it still holds a contested path.'),
+});
+export type DiscoveredAppSpec = z.infer<typeof discoveredAppSpec>;
+
+const status = z.strictObject({
+  ...commonStatus,
+  instances: z.string().optional().describe('Instances that are UP, out of all.'),
+  routes: z.int().optional().describe('Routes generated for it.'),
+  document: z.enum(['Fetched', 'Pending', 'Failed', 'Unused']).optional().describe('The state of its document.'),
+  skipped: z.array(z.string()).optional().describe('Operations and instances that cannot be used, each with why.'),
+});
+
+export interface DiscoveredApp extends Resource<'DiscoveredApp'> {
+  spec: DiscoveredAppSpec;
+  status?: z.infer<typeof status>;
+}
+
+export function originOf({ scheme, host, port }: Pick<Instance, 'scheme' | 'host' | 'port'>): string {
+  return `${scheme}://${host.includes(':') ? `[${host}]` : host}:${port}`;
+}
+
+export const discoveredAppDefinition: ResourceDefinition = {
+  kind: 'DiscoveredApp',
+  plural: 'discoveredapps',
+  shortNames: ['dapp'],
+  description: 'One app in Eureka, with its instances and API revisions. Written by the operator.',
+  spec: discoveredAppSpec,
+  status,
+  columns: [
+    { name: 'App', jsonPath: '.spec.appName' },
+    { name: 'Up', jsonPath: '.status.instances' },
+    { name: 'Routes', jsonPath: '.status.routes', type: 'integer' },
+    { name: 'Document', jsonPath: '.status.document' },
+    readyColumn('Ready', 'status'),
+    readyColumn('Reason', 'reason'),
+    readyColumn('Message', 'message', true),
+  ],
+};

@@ -1,0 +1,77 @@
+import { z } from 'zod';
+import { apps, type AppSettings } from './config/apps.ts';
+import { discovery, eureka } from './config/discovery.ts';
+import { jwt } from './config/jwt.ts';
+import { limits } from './config/limits.ts';
+import { upstream } from './config/upstream.ts';
+import { durationOrNone } from './duration.ts';
+import { accessPattern, network, pathPrefix } from './fields.ts';
+import { commonStatus, readyColumn, type Resource, type ResourceDefinition } from './resource.ts';
+import { routeDefinition, step } from './route-definition.ts';
+
+export const gatewayConfigSpec = z.strictObject({
+  versionPrefix: pathPrefix.default('').describe('Put in front of every generated endpoint route, such as `/api/v1`.'),
+  publicPatterns: z
+    .array(accessPattern)
+    .default([])
+    .describe('Gateway paths that need no token, each with optional methods: `GET /catalog/**`.'),
+  ignoredPatterns: z.array(accessPattern).default([]).describe('App paths that are never exposed.'),
+  ignoredPrefixes: z.array(pathPrefix).default([]).describe('Leading segments of app paths that gateway paths omit.'),
+  servers: z
+    .array(
+      z.strictObject({
+        url: z.string().min(1).describe('Base URL of the gateway.'),
+        description: z.string().optional().describe('Shown beside the URL.'),
+      }),
+    )
+    .optional()
+    .describe('The `servers` of the served documents. Unset: relative to the gateway.'),
+  timeout: durationOrNone.default('5s').describe('From the end of the request to the response headers, or `none`.'),
+  suspend: z.boolean().default(false).describe('Freezes generated routes. Instances keep updating.'),
+  eureka: eureka.optional().describe('The registry. Without it the gateway has hand-written routes only.'),
+  discovery: discovery.prefault({}).describe('Which routes are generated.'),
+  apps: apps.optional().describe('Settings per app. Names ignore case.'),
+  jwt: jwt.prefault({}).describe('Who may issue tokens.'),
+  trustedProxies: z.array(network).default([]).describe('Peers whose forwarding headers are kept and extended.'),
+  upstream: upstream.prefault({}).describe('How apps are called.'),
+  limits: limits.prefault({}).describe('Size limits.'),
+  defaultFilters: z.array(step).default([]).describe('Filters for every route.'),
+  routes: z.array(routeDefinition).default([]).describe('Spring route definitions.'),
+});
+export type GatewayConfigSpec = z.infer<typeof gatewayConfigSpec>;
+
+const status = z.strictObject({
+  ...commonStatus,
+  apps: z.int().optional().describe('Apps discovered.'),
+  routes: z.int().optional().describe('Routes served.'),
+  lastValidSpec: z.record(z.string(), z.unknown()).optional().describe('What is served while `spec` is invalid.'),
+  lastValidGeneration: z.int().optional().describe('The generation of `lastValidSpec`.'),
+});
+
+export interface GatewayConfig extends Resource<'GatewayConfig'> {
+  /** Unchecked: the API server cannot enforce every rule of `gatewayConfigSpec`. */
+  spec?: unknown;
+  status?: z.infer<typeof status>;
+}
+
+export function appSettings(spec: GatewayConfigSpec, appName: string): AppSettings {
+  const wanted = appName.toUpperCase();
+  return Object.entries(spec.apps ?? {}).find(([name]) => name.toUpperCase() === wanted)?.[1] ?? {};
+}
+
+export const gatewayConfigDefinition: ResourceDefinition = {
+  kind: 'GatewayConfig',
+  plural: 'gatewayconfigs',
+  shortNames: ['gwc'],
+  description: "The gateway's settings. If a namespace has several, the oldest serves.",
+  spec: gatewayConfigSpec.prefault({}),
+  status,
+  columns: [
+    { name: 'Prefix', jsonPath: '.spec.versionPrefix' },
+    { name: 'Apps', jsonPath: '.status.apps', type: 'integer' },
+    { name: 'Routes', jsonPath: '.status.routes', type: 'integer' },
+    readyColumn('Ready', 'status'),
+    readyColumn('Reason', 'reason'),
+    readyColumn('Message', 'message', true),
+  ],
+};

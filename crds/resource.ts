@@ -1,0 +1,89 @@
+import { z } from 'zod';
+
+export const GROUP = 'dynamicgateway.io';
+export const VERSION = 'v1alpha1';
+export const API_VERSION = `${GROUP}/${VERSION}`;
+
+export const SOURCE_LABEL = `${GROUP}/source`;
+export const APP_LABEL = `${GROUP}/app`;
+
+export interface OwnerReference {
+  apiVersion: string;
+  kind: string;
+  name: string;
+  uid: string;
+}
+
+export interface Metadata {
+  name: string;
+  namespace?: string;
+  uid?: string;
+  resourceVersion?: string;
+  generation?: number;
+  creationTimestamp?: string;
+  deletionTimestamp?: string;
+  labels?: Record<string, string>;
+  annotations?: Record<string, string>;
+  ownerReferences?: OwnerReference[];
+}
+
+export interface Resource<Kind extends string = string> {
+  apiVersion: string;
+  kind: Kind;
+  metadata: Metadata;
+}
+
+const condition = z.strictObject({
+  type: z.string().describe('What the condition is about.'),
+  status: z.enum(['True', 'False']).describe('Whether it holds.'),
+  reason: z.string().describe('The cause in one word.'),
+  message: z.string().describe('What happened and what to do.'),
+  observedGeneration: z.int().optional().describe('The generation that was judged.'),
+  lastTransitionTime: z.string().describe('When `status` last changed.'),
+});
+export type Condition = z.infer<typeof condition>;
+
+export const commonStatus = {
+  observedGeneration: z.int().optional().describe('The generation that this status describes.'),
+  conditions: z.array(condition).optional().describe('The `Ready` condition.'),
+};
+
+export interface PrinterColumn {
+  name: string;
+  jsonPath: string;
+  type?: 'string' | 'integer';
+  /** Shown only by `kubectl get -o wide`. */
+  wide?: boolean;
+}
+
+/** All that is needed to generate a CustomResourceDefinition and its field reference. */
+export interface ResourceDefinition {
+  kind: string;
+  plural: string;
+  shortNames: string[];
+  description: string;
+  spec: z.ZodType;
+  status: z.ZodType;
+  columns: PrinterColumn[];
+}
+
+export function readyColumn(name: string, field: keyof Condition, wide = false): PrinterColumn {
+  return { name, jsonPath: `.status.conditions[?(@.type=="Ready")].${field}`, wide };
+}
+
+export function olderFirst(a: Resource, b: Resource): number {
+  return (
+    compareText(a.metadata.creationTimestamp ?? '', b.metadata.creationTimestamp ?? '') ||
+    compareText(a.metadata.name, b.metadata.name)
+  );
+}
+
+/** Unlike `localeCompare`, gives the same order on every machine. */
+export function compareText(a: string, b: string): number {
+  return a < b ? -1 : a > b ? 1 : 0;
+}
+
+/** False for a change of status or metadata alone. */
+export function specChanged(next: Resource | undefined, previous: Resource | undefined): boolean {
+  return next?.metadata.uid !== previous?.metadata.uid || next?.metadata.generation !== previous?.metadata.generation;
+}

@@ -1,0 +1,27 @@
+import { mkdir, readFile, writeFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { stringify } from 'yaml';
+import { definitions } from '../../crds/definitions.ts';
+import { customResourceDefinition } from './crd.ts';
+import { fieldReference } from './field-reference.ts';
+import { generatedPage } from './markdown.ts';
+
+const crds = definitions.map((definition) =>
+  stringify(customResourceDefinition(definition), { lineWidth: 0, aliasDuplicateObjects: false }),
+);
+
+const files: Record<string, string> = {
+  'crds/crds.yaml': `# Generated from the schemas in this folder by \`make generate\`.\n${crds.join('---\n')}`,
+  'docs/reference/fields.md': generatedPage('crds/', fieldReference(definitions)),
+};
+
+for (const [path, content] of Object.entries(files)) {
+  if ((await readFile(path, 'utf8').catch(() => '')) === content) continue;
+  if (process.argv.includes('--check')) {
+    console.error(`${path} is out of date: run "make generate"`);
+    process.exitCode = 1;
+  } else {
+    await mkdir(dirname(path), { recursive: true });
+    await writeFile(path, content);
+  }
+}
