@@ -1,0 +1,66 @@
+import type { z } from 'zod';
+import type { GatewayConfigSpec } from '../../crds/gateway-config.ts';
+import type { Exchange, Handler, Reply } from './exchange.ts';
+import type { PathPattern } from './paths/path-pattern.ts';
+
+export interface Predicate {
+  test(exchange: Exchange): boolean | Promise<boolean>;
+  /** If set, the predicate holds only for paths that one of these matches. The table indexes routes by them. */
+  readonly paths?: readonly PathPattern[];
+  /** If set, the predicate holds only for these methods. */
+  readonly methods?: readonly string[];
+}
+
+/** A filter has any of three hooks. Only `around` costs a promise per request. */
+export interface Filter {
+  /** Lower runs first. Unset: its position in its list, counted from 1, as in Spring. */
+  readonly order?: number;
+  /** Changes the request, or answers it by returning a reply. */
+  readonly request?: (exchange: Exchange) => Reply | undefined;
+  /** Changes the reply. */
+  readonly response?: (exchange: Exchange, reply: Reply) => void;
+  /** Wraps the rest of the chain, and may call it any number of times. */
+  readonly around?: (exchange: Exchange, next: Handler) => Promise<Reply>;
+}
+
+export interface BuildContext {
+  readonly config: GatewayConfigSpec;
+  readonly catalog: Catalog;
+  /** Adds a remark to the route's status without making it invalid. */
+  warn(message: string): void;
+}
+
+/** A predicate or filter by name. `create` runs when a route is loaded, never per request. */
+export interface Definition<Product, Args extends z.ZodObject = z.ZodObject> {
+  readonly name: string;
+  /** One sentence for the reference. */
+  readonly summary: string;
+  readonly args: Args;
+  /** The arguments that `Name=a, b` fills, in order. */
+  readonly shortcut: readonly string[];
+  /** All values go into the first shortcut argument, a list, except a last true or false for a second one. */
+  readonly gather?: boolean;
+  create(args: z.output<Args>, context: BuildContext): Product;
+}
+
+/** The route language that a process understands. */
+export interface Catalog {
+  readonly predicates: readonly Definition<Predicate>[];
+  readonly filters: readonly Definition<Filter>[];
+  /** Run on every route, by their `order`. */
+  readonly globalFilters: readonly NamedFilter[];
+}
+
+export interface NamedFilter extends Filter {
+  readonly name: string;
+}
+
+export function definePredicate<Args extends z.ZodObject>(
+  definition: Definition<Predicate, Args>,
+): Definition<Predicate> {
+  return definition;
+}
+
+export function defineFilter<Args extends z.ZodObject>(definition: Definition<Filter, Args>): Definition<Filter> {
+  return definition;
+}

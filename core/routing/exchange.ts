@@ -1,0 +1,72 @@
+import type { Duplex, Readable } from 'node:stream';
+import type { HeaderList } from './header-list.ts';
+import type { Variables } from './paths/path-pattern.ts';
+import type { RequestPath } from './paths/request-path.ts';
+import type { RequestBody } from './request-body.ts';
+import type { Runtime } from './runtime.ts';
+import type { Route } from './table/route.ts';
+import type { RouteTable } from './table/route-table.ts';
+
+/** The connection that a request came in on. */
+export interface Client {
+  readonly address: string;
+  readonly port: number;
+  readonly scheme: 'http' | 'https';
+}
+
+export interface Principal {
+  readonly name: string | undefined;
+  readonly claims: Readonly<Record<string, unknown>>;
+  /** The bearer token that proved it, if one did. */
+  readonly token?: string;
+}
+
+/** The request as it will be forwarded. Filters change it in place. */
+export interface GatewayRequest {
+  method: string;
+  /** Percent-encoded, as on the wire. */
+  path: string;
+  /** Percent-encoded, without the `?`. */
+  query: string | undefined;
+  headers: HeaderList;
+  body: RequestBody | undefined;
+  /** The Host header for the app. Unset: the instance's own address. */
+  upstreamHost: string | undefined;
+}
+
+export interface Reply {
+  status: number;
+  headers: HeaderList;
+  body: Buffer | Readable | undefined;
+  /** The app's end of a WebSocket, when the status is 101. */
+  tunnel?: Duplex;
+}
+
+/** One request on its way through the gateway. */
+export interface Exchange {
+  readonly id: string;
+  readonly client: Client;
+  readonly request: GatewayRequest;
+  readonly isWebSocket: boolean;
+  /** The table at the time the request arrived. A later swap does not affect it. */
+  readonly table: RouteTable;
+  readonly runtime: Runtime;
+  /** The one parse that authentication and matching both judge. Filters do not change it. */
+  path: RequestPath;
+  principal: Principal | undefined;
+  route: Route | undefined;
+  /** Decoded Path and Host variables of the matched route. */
+  variables: Variables;
+  /** Whether the client has left. */
+  abandoned: boolean;
+  /** Set by whatever is waiting on the app, to be called when the client leaves. */
+  onAbandon: (() => void) | undefined;
+}
+
+export type Handler = (exchange: Exchange) => Promise<Reply>;
+
+/** Frees the connection behind a reply that will not be sent. */
+export function discard(reply: Reply): void {
+  if (!Buffer.isBuffer(reply.body)) reply.body?.destroy();
+  reply.tunnel?.destroy();
+}

@@ -1,0 +1,65 @@
+/** HTTP headers in wire order and spelling. Lookups ignore case. */
+export class HeaderList {
+  /** Name, value, name, value: the form that both Node and undici take without copying. */
+  #flat: string[] = [];
+  #keys: string[] = [];
+
+  static of(headers: Readonly<Record<string, string>>): HeaderList {
+    const list = new HeaderList();
+    for (const [name, value] of Object.entries(headers)) list.add(name, value);
+    return list;
+  }
+
+  get flat(): string[] {
+    return this.#flat;
+  }
+
+  has(name: string): boolean {
+    return this.#keys.includes(name.toLowerCase());
+  }
+
+  /** The first value. */
+  get(name: string): string | undefined {
+    const index = this.#keys.indexOf(name.toLowerCase());
+    return index < 0 ? undefined : this.#flat[2 * index + 1];
+  }
+
+  all(name: string): string[] {
+    const key = name.toLowerCase();
+    return this.#flat.filter((_, index) => index % 2 === 1 && this.#keys[index >> 1] === key);
+  }
+
+  add(name: string, value: string, lowerCaseName = name.toLowerCase()): void {
+    this.#keys.push(lowerCaseName);
+    this.#flat.push(name, value);
+  }
+
+  set(name: string, value: string): void {
+    this.delete(name);
+    this.add(name, value);
+  }
+
+  delete(name: string): void {
+    const key = name.toLowerCase();
+    for (let index = this.#keys.indexOf(key); index >= 0; index = this.#keys.indexOf(key, index)) {
+      this.#keys.splice(index, 1);
+      this.#flat.splice(2 * index, 2);
+    }
+  }
+
+  /** Lower-case names, each once. */
+  names(): string[] {
+    return [...new Set(this.#keys)];
+  }
+
+  entries(): [name: string, value: string][] {
+    return this.#keys.map((_, index) => [this.#flat[2 * index] ?? '', this.#flat[2 * index + 1] ?? '']);
+  }
+
+  clone(): HeaderList {
+    const copy = new HeaderList();
+    copy.#flat = this.#flat.slice();
+    copy.#keys = this.#keys.slice();
+    return copy;
+  }
+}

@@ -1,0 +1,9 @@
+import type { Exchange, Reply } from './exchange.ts';
+
+/** All that a filter can do to the world. The proxy passes the real thing; `explain` passes one without effects. */
+export interface Runtime {
+  /** The end of every filter chain: delivers the request to the route's target. */
+  send(exchange: Exchange): Promise<Reply>;
+  /** Routes the request anew under another gateway path, with that path's access rules. */
+  forward(exchange: Exchange, path: string): Promise<Reply>;
+}

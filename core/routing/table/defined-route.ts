@@ -1,0 +1,65 @@
+import { crc32 } from 'node:zlib';
+import { durationOrNone, toMillis } from '../../../crds/duration.ts';
+import type { DynamicRouteSpec } from '../../../crds/dynamic-route.ts';
+import { DefinitionError } from '../definition-error.ts';
+import type { Handler } from '../exchange.ts';
+import { chain } from '../filter-chain.ts';
+import { unavailable } from '../gateway-error.ts';
+import { Compiler, inOrder } from './compiler.ts';
+import { EVERY_PATH, type Provenance, type Route } from './route.ts';
+import type { Settings } from './settings.ts';
+import { parseTarget, type Target } from './target.ts';
+
+/** Compiles a Spring route definition. One with faults keeps the predicates that could be read, and answers 503. */
+export function definedRoute(provenance: Provenance, spec: DynamicRouteSpec, settings: Settings): Route {
+  const { catalog } = settings;
+  const compiler = new Compiler(settings.spec, catalog);
+  const unreadable: Target = { kind: 'none', name: provenance.id };
+  const target = compiler.attempt(['uri'], () => parseTarget(spec.uri)) ?? unreadable;
+  const predicates = compiler.predicates(['predicates'], spec.predicates);
+  const filters = inOrder(catalog.globalFilters, settings.defaultFilters, compiler.filters(['filters'], spec.filters));
+  const millis = (key: string): number | undefined =>
+    compiler.attempt(['metadata', key], () => metadataMillis(spec.metadata?.[key]));
+  const timeout = millis('response-timeout');
+  const connectTimeout = millis('connect-timeout');
+
+  const refuse: Handler = () => Promise.reject(unavailable(503, 'invalid_route', target.name));
+  const valid = compiler.faults.length === 0;
+  return {
+    id: provenance.id,
+    source: provenance.source,
+    tier: provenance.tier,
+    age: provenance.age,
+    order: spec.order ?? 0,
+    uri: spec.uri,
+    target,
+    paths: predicates.find(({ paths }) => paths)?.paths ?? [EVERY_PATH],
+    methods: predicates.find(({ methods }) => methods)?.methods,
+    predicates,
+    filters: valid ? filters : [],
+    handle: valid ? chain(filters) : refuse,
+    timeout,
+    connectTimeout,
+    exposeIgnored: spec.exposeIgnored ?? false,
+    endpoint: undefined,
+    digest: crc32(JSON.stringify([provenance.id, spec])),
+    faults: compiler.faults,
+    warnings: compiler.warnings,
+  };
+}
+
+/** An invalid route stays in the table if its Path or Host is known, so that its traffic cannot fall through. */
+export function keepsItsPlace({ faults, predicates }: Route): boolean {
+  return faults.length === 0 || predicates.some(({ name, paths }) => paths !== undefined || name === 'Host');
+}
+
+/** Spring takes milliseconds here, and a negative number for no limit. */
+function metadataMillis(value: unknown): number | undefined {
+  if (value === undefined) return undefined;
+  if (typeof value === 'number' || (typeof value === 'string' && /^-?\d+$/.test(value))) {
+    return Number(value) > 0 && Number(value) < 2 ** 31 ? Number(value) : Infinity;
+  }
+  const parsed = durationOrNone.safeParse(value);
+  if (!parsed.success) throw new DefinitionError('must be a number of milliseconds or a duration such as 5s');
+  return toMillis(parsed.data);
+}

@@ -1,0 +1,138 @@
+import { crc32 } from 'node:zlib';
+import type { DynamicRouteSpec, Endpoint } from '../../../crds/dynamic-route.ts';
+import { withoutTrailingSlash } from '../../../crds/fields.ts';
+import type { Catalog, NamedFilter } from '../catalog.ts';
+import type { Exchange, Handler } from '../exchange.ts';
+import { chain } from '../filter-chain.ts';
+import { PathPattern } from '../paths/path-pattern.ts';
+import { dropSegments, encodePath } from '../paths/request-path.ts';
+import { inOrder } from './compiler.ts';
+import type { NamedPredicate, Provenance, Route, ServedEndpoint } from './route.ts';
+import type { AppRouting, Settings } from './settings.ts';
+import type { Target } from './target.ts';
+
+/** Shared by all endpoint routes of an app, of which there may be thousands. */
+export interface EndpointChain {
+  readonly filters: readonly NamedFilter[];
+  readonly handle: Handler;
+}
+
+const NONE: readonly never[] = [];
+
+const setAppPath: NamedFilter = {
+  name: 'AppPath',
+  request({ request, route, path }) {
+    if (route?.endpoint) request.path = route.endpoint.appPath(path.raw);
+    return undefined;
+  },
+};
+
+/** The app path is set after the default filters, so that a default `StripPrefix` cannot displace it. */
+export function endpointChain(
+  catalog: Catalog,
+  defaultFilters: readonly NamedFilter[],
+  appFilters: readonly NamedFilter[],
+): EndpointChain {
+  const filters = [...inOrder(catalog.globalFilters, defaultFilters), setAppPath, ...inOrder(appFilters)];
+  return { filters, handle: chain(filters) };
+}
+
+/** Names an operation across revisions of a document, even if its variables are renamed. */
+export function operationKey({ method, path, contextPath = '' }: Endpoint): string {
+  return `${method} ${contextPath}${new PathPattern(path).shape}`;
+}
+
+export function isIgnored({ method, path }: Endpoint, { ignoredPatterns }: Settings): boolean {
+  if (ignoredPatterns.length === 0) return false;
+  const pattern = new PathPattern(withoutTrailingSlash(path));
+  return ignoredPatterns.some((ignored) => ignored.covers([method], pattern));
+}
+
+/** Throws a DefinitionError if the path is not a pattern. */
+export function endpointRoute(
+  provenance: Provenance,
+  spec: DynamicRouteSpec & { endpoint: Endpoint },
+  target: Target,
+  app: AppRouting,
+  settings: Settings,
+): Route {
+  const endpoint = new EndpointMatcher(spec.endpoint, app.basePath, settings.spec.ignoredPrefixes);
+  return {
+    id: provenance.id,
+    source: provenance.source,
+    tier: provenance.tier,
+    age: provenance.age,
+    order: spec.order ?? 0,
+    uri: spec.uri,
+    target,
+    paths: endpoint.paths,
+    methods: endpoint.methods,
+    predicates: [endpoint],
+    filters: app.filters,
+    handle: app.handle,
+    timeout: undefined,
+    connectTimeout: undefined,
+    exposeIgnored: false,
+    endpoint,
+    digest: crc32(JSON.stringify([provenance.id, spec])),
+    faults: NONE,
+    warnings: NONE,
+  };
+}
+
+/** Whether the endpoint would take every path of its app, or of the whole gateway. */
+export function catchesAll({ gatewayPath }: ServedEndpoint, app: AppRouting): boolean {
+  const own = gatewayPath.segments.slice(segmentCount(app.basePath));
+  return own.some(({ kind }) => kind === 'rest') && own.every(({ kind }) => kind !== 'literal' && kind !== 'regex');
+}
+
+const GET_AND_HEAD = ['GET', 'HEAD'];
+
+class EndpointMatcher implements ServedEndpoint, NamedPredicate {
+  readonly name = 'Endpoint';
+  readonly spec: Endpoint;
+  readonly key: string;
+  readonly gatewayPath: PathPattern;
+  readonly paths: readonly PathPattern[];
+  readonly methods: readonly string[];
+  readonly #baseSegments: number;
+  readonly #appPrefix: string;
+  /** The endpoint is the base path itself, which is served with and without a trailing slash. */
+  readonly #isRoot: boolean;
+
+  constructor(spec: Endpoint, basePath: string, ignoredPrefixes: readonly string[]) {
+    const omitted = ignoredPrefixes
+      .map(withoutTrailingSlash)
+      .filter((prefix) => `${spec.path}/`.startsWith(`${prefix}/`))
+      .reduce((longest, prefix) => (prefix.length > longest.length ? prefix : longest), '');
+    const rest = spec.path.slice(omitted.length);
+
+    this.spec = spec;
+    this.key = operationKey(spec);
+    this.methods = spec.method === 'GET' ? GET_AND_HEAD : [spec.method];
+    this.#isRoot = rest === '' || rest === '/';
+    this.#baseSegments = segmentCount(basePath);
+    this.#appPrefix = encodePath((spec.contextPath ?? '') + (this.#isRoot ? spec.path : omitted));
+    this.gatewayPath = new PathPattern(this.#isRoot ? basePath : basePath + rest);
+    this.paths = this.#isRoot && basePath ? [this.gatewayPath, new PathPattern(`${basePath}/`)] : [this.gatewayPath];
+  }
+
+  test(exchange: Exchange): boolean {
+    if (!this.methods.includes(exchange.request.method)) return false;
+    for (const pattern of this.paths) {
+      const variables = pattern.match(exchange.path.segments);
+      if (!variables) continue;
+      exchange.variables = variables;
+      return true;
+    }
+    return false;
+  }
+
+  appPath(gatewayPath: string): string {
+    return this.#isRoot ? this.#appPrefix : this.#appPrefix + dropSegments(gatewayPath, this.#baseSegments) || '/';
+  }
+}
+
+function segmentCount(path: string): number {
+  return path.split('/').length - 1;
+}

@@ -1,0 +1,60 @@
+import type { Map as ImmutableMap } from 'immutable';
+import type { Instance } from '../../../crds/discovered-app.ts';
+import type { Exchange } from '../exchange.ts';
+import { NO_VARIABLES } from '../paths/path-pattern.ts';
+import { lookUp, type SegmentTree } from '../paths/segment-tree.ts';
+import { byPrecedence, type Route } from './route.ts';
+import type { Settings } from './settings.ts';
+
+/** What an `lb://` name stands for: an app, or the instances that share a VIP address. */
+export interface Service {
+  readonly name: string;
+  readonly contextPath: string;
+  /** Only those that are UP. */
+  readonly instances: readonly Instance[];
+  /** The operations that each known revision lacks. */
+  readonly lacks: ReadonlyMap<string, ReadonlySet<string>>;
+}
+
+/** Everything that decides a request. Immutable: the proxy replaces it with one assignment. */
+export interface RouteTable {
+  readonly settings: Settings;
+  readonly tree: SegmentTree<Route>;
+  /** By id. */
+  readonly routes: ImmutableMap<string, Route>;
+  /** By upper-case name. */
+  readonly services: ImmutableMap<string, Service>;
+  /** Equal on replicas that serve the same settings and routes. */
+  readonly digest: number;
+}
+
+/** The routes that could match a path, in the order in which they are tried. */
+export function candidates(table: RouteTable, segments: readonly string[]): Route[] {
+  const found = lookUp(table.tree, segments);
+  return found.length > 1 ? found.sort(byPrecedence) : found;
+}
+
+/** The first route whose predicates all hold. It is a promise only if one of them was asynchronous. */
+export function matchRoute(exchange: Exchange): Route | undefined | Promise<Route | undefined> {
+  return firstMatch(candidates(exchange.table, exchange.path.segments), exchange);
+}
+
+function firstMatch(routes: readonly Route[], exchange: Exchange): Route | undefined | Promise<Route | undefined> {
+  for (const route of routes) {
+    exchange.variables = NO_VARIABLES;
+    const holds = allHold(route, exchange, 0);
+    if (holds === true) return route;
+    if (holds === false) continue;
+    return holds.then((held) => (held ? route : firstMatch(routes.slice(routes.indexOf(route) + 1), exchange)));
+  }
+  return undefined;
+}
+
+function allHold(route: Route, exchange: Exchange, from: number): boolean | Promise<boolean> {
+  for (let index = from; index < route.predicates.length; index++) {
+    const holds = route.predicates[index]?.test(exchange) ?? false;
+    if (holds === false) return false;
+    if (holds !== true) return holds.then((held) => held && allHold(route, exchange, index + 1));
+  }
+  return true;
+}

@@ -1,0 +1,107 @@
+import { toMillis } from '../../../crds/duration.ts';
+import { check, type Checked, type Fault } from '../../../crds/faults.ts';
+import { withoutTrailingSlash } from '../../../crds/fields.ts';
+import { gatewayConfigSpec, type GatewayConfig, type GatewayConfigSpec } from '../../../crds/gateway-config.ts';
+import { olderFirst } from '../../../crds/resource.ts';
+import { toBytes } from '../../../crds/size.ts';
+import type { Catalog, NamedFilter } from '../catalog.ts';
+import { AccessPattern } from '../paths/access-patterns.ts';
+import { Compiler } from './compiler.ts';
+import { endpointChain, type EndpointChain } from './endpoint-route.ts';
+import { locatorRoute } from './locator-route.ts';
+
+/** A valid GatewayConfig spec, with everything that requests need parsed ahead. */
+export interface Settings {
+  readonly spec: GatewayConfigSpec;
+  readonly catalog: Catalog;
+  readonly publicPatterns: readonly AccessPattern[];
+  readonly ignoredPatterns: readonly AccessPattern[];
+  readonly defaultFilters: readonly NamedFilter[];
+  /** By upper-case app name. */
+  readonly apps: ReadonlyMap<string, AppRouting>;
+  readonly otherApps: AppRouting;
+  readonly limits: { readonly requestHeaders: number; readonly retryBody: number; readonly bufferedBody: number };
+  readonly idleTimeout: number;
+  readonly connectTimeout: number;
+  readonly warnings: readonly string[];
+}
+
+export interface AppRouting extends EndpointChain {
+  /** What stands in front of the app's own paths on the gateway. */
+  readonly basePath: string;
+  readonly timeout: number;
+  readonly priority: number;
+  readonly allowCatchAll: boolean;
+}
+
+export function routingFor(settings: Settings, upperCaseAppName: string): AppRouting {
+  return settings.apps.get(upperCaseAppName) ?? settings.otherApps;
+}
+
+/** A fault in one of `spec.routes` is that route's alone, and is not reported here. */
+export function compileSettings(input: unknown, catalog: Catalog): Checked<Settings> {
+  const { value: spec, faults } = check(gatewayConfigSpec, input ?? {});
+  if (faults) return { faults };
+
+  const compiler = new Compiler(spec, catalog);
+  const patterns = (field: 'publicPatterns' | 'ignoredPatterns'): AccessPattern[] =>
+    compiler.each([field], spec[field], (source) => new AccessPattern(source));
+  const defaultFilters = compiler.filters(['defaultFilters'], spec.defaultFilters);
+  const appRouting = (name: string): AppRouting => {
+    const app = spec.apps?.[name] ?? {};
+    return {
+      ...endpointChain(catalog, defaultFilters, compiler.filters(['apps', name, 'filters'], app.filters)),
+      basePath: withoutTrailingSlash(spec.versionPrefix) + withoutTrailingSlash(app.prefix ?? ''),
+      timeout: toMillis(app.timeout ?? spec.timeout),
+      priority: app.priority ?? 0,
+      allowCatchAll: app.allowCatchAll ?? false,
+    };
+  };
+
+  const settings: Settings = {
+    spec,
+    catalog,
+    publicPatterns: patterns('publicPatterns'),
+    ignoredPatterns: patterns('ignoredPatterns'),
+    defaultFilters,
+    apps: new Map(Object.keys(spec.apps ?? {}).map((name) => [name.toUpperCase(), appRouting(name)])),
+    otherApps: appRouting(''),
+    limits: {
+      requestHeaders: toBytes(spec.limits.requestHeaders),
+      retryBody: toBytes(spec.limits.retryBody),
+      bufferedBody: toBytes(spec.limits.bufferedBody),
+    },
+    idleTimeout: toMillis(spec.upstream.idleTimeout),
+    connectTimeout: toMillis(spec.upstream.connectTimeout),
+    warnings: compiler.warnings,
+  };
+  compiler.report(['discovery', 'locator'], locatorRoute('SAMPLE', settings).faults);
+  compiler.report(['routes'], repeatedIds(spec));
+  return compiler.faults.length > 0 ? { faults: compiler.faults } : { value: settings };
+}
+
+function repeatedIds({ routes }: GatewayConfigSpec): Fault[] {
+  const seen = new Set<string>();
+  return routes.flatMap(({ id }, index) =>
+    seen.size === seen.add(id).size ? [{ path: [index, 'id'], message: `"${id}" is used twice` }] : [],
+  );
+}
+
+export interface ActiveConfig {
+  readonly resource: GatewayConfig;
+  /** From `spec`, or from the last valid spec while that has faults. Unset if there never was a valid one. */
+  readonly settings: Settings | undefined;
+  /** The generation that the settings come from. */
+  readonly generation: number;
+  readonly faults: readonly Fault[];
+}
+
+export function activeConfig(configs: Iterable<GatewayConfig>, catalog: Catalog): ActiveConfig | undefined {
+  const [resource] = [...configs].filter(({ metadata }) => !metadata.deletionTimestamp).sort(olderFirst);
+  if (!resource) return undefined;
+  const { value, faults } = compileSettings(resource.spec, catalog);
+  if (value) return { resource, settings: value, generation: resource.metadata.generation ?? 0, faults: [] };
+  const { lastValidSpec, lastValidGeneration = 0 } = resource.status ?? {};
+  const settings = lastValidSpec && compileSettings(lastValidSpec, catalog).value;
+  return { resource, settings, generation: lastValidGeneration, faults };
+}

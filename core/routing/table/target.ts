@@ -1,0 +1,23 @@
+import { DefinitionError } from '../definition-error.ts';
+
+/** Where a route sends its requests. The name is what errors and metrics call it. */
+export type Target =
+  | { kind: 'app'; name: string; secure: boolean }
+  | { kind: 'origin'; name: string; origin: string }
+  | { kind: 'forward'; name: string; path: string }
+  | { kind: 'none'; name: string };
+
+export function parseTarget(uri: string): Target {
+  const app = /^lb:(?:(https?|wss?):)?\/\/([^/?#]+)/i.exec(uri);
+  if (app) {
+    const [, scheme = '', name = ''] = app;
+    return { kind: 'app', name: name.toUpperCase(), secure: /^(https|wss)$/i.test(scheme) };
+  }
+  if (uri.startsWith('forward:/')) return { kind: 'forward', name: 'gateway', path: uri.replace(/^forward:\/+/, '/') };
+  if (uri.startsWith('no://')) return { kind: 'none', name: 'gateway' };
+
+  // Like Spring, keeps only the scheme, host and port.
+  const url = /^(https?|wss?):\/\//i.test(uri) ? URL.parse(uri.replace(/^ws/i, 'http')) : null;
+  if (url) return { kind: 'origin', name: url.host, origin: url.origin };
+  throw new DefinitionError('must be lb://APP, an http, https, ws or wss URL, forward:/path or no://op');
+}
