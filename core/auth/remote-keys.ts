@@ -1,0 +1,99 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyGetKey } from 'jose';
+import { LRUCache } from 'lru-cache';
+import { PUBLIC_KEY_ALGORITHMS, type KeySource } from './static-keys.ts';
+
+export type KeyLocation = { jwksUri: string } | { issuer: string };
+
+export interface RemoteKeyOptions {
+  fetchJson(url: string): Promise<unknown>;
+  onFailure(location: KeyLocation, error: unknown): void;
+  timing?: Partial<typeof DEFAULT_TIMING>;
+}
+
+const DEFAULT_TIMING = {
+  /** After this, keys are fetched again in the background. */
+  fresh: 5 * 60_000,
+  /** After this, keys that could not be fetched again are no longer used. */
+  usable: 24 * 3_600_000,
+  /** The least time between two fetches. */
+  cooldown: 2000,
+  /** How long a key id that a fetch did not bring causes no further fetch. */
+  unknownKey: 30_000,
+};
+
+export class KeysUnavailableError extends Error {}
+
+/** An issuer's key set. jose's own has no fallback: once its cache expires during an outage, every token fails. */
+export class RemoteKeys implements KeySource {
+  readonly algorithms = PUBLIC_KEY_ALGORITHMS;
+  readonly #location: KeyLocation;
+  readonly #options: RemoteKeyOptions;
+  readonly #timing: typeof DEFAULT_TIMING;
+  readonly #unknownIds: LRUCache<string, true>;
+  #keys: { find: JWTVerifyGetKey; fetchedAt: number } | undefined;
+  #fetching: Promise<boolean> | undefined;
+  #nextFetchAt = 0;
+
+  constructor(location: KeyLocation, options: RemoteKeyOptions) {
+    this.#location = location;
+    this.#options = options;
+    this.#timing = { ...DEFAULT_TIMING, ...options.timing };
+    this.#unknownIds = new LRUCache({ max: 1000, ttl: this.#timing.unknownKey });
+    void this.#refresh();
+  }
+
+  readonly keyFor: JWTVerifyGetKey = async (header, token) => {
+    if (this.#age() > this.#timing.usable) await this.#refresh();
+    else if (this.#age() > this.#timing.fresh) void this.#refresh();
+
+    const id = (header.kid ?? '').slice(0, 256);
+    try {
+      return await this.#usableKeys()(header, token);
+    } catch (error) {
+      if (!(error instanceof errors.JWKSNoMatchingKey) || this.#unknownIds.has(id)) throw error;
+    }
+    // It may be a key that was just rotated in, so the token waits for the next fetch instead of failing.
+    const fetched = await this.#refresh();
+    this.#unknownIds.set(id, true, { ttl: fetched ? this.#timing.unknownKey : this.#timing.cooldown });
+    return this.#usableKeys()(header, token);
+  };
+
+  #age(): number {
+    return Date.now() - (this.#keys?.fetchedAt ?? -Infinity);
+  }
+
+  #usableKeys(): JWTVerifyGetKey {
+    if (!this.#keys || this.#age() > this.#timing.usable) throw new KeysUnavailableError();
+    return this.#keys.find;
+  }
+
+  #refresh(): Promise<boolean> {
+    return (this.#fetching ??= this.#fetch().finally(() => {
+      this.#fetching = undefined;
+      this.#nextFetchAt = Date.now() + this.#timing.cooldown;
+    }));
+  }
+
+  async #fetch(): Promise<boolean> {
+    await sleep(Math.max(0, this.#nextFetchAt - Date.now()));
+    try {
+      const keySet = (await this.#options.fetchJson(await this.#keySetUrl())) as JSONWebKeySet;
+      this.#keys = { find: createLocalJWKSet(keySet), fetchedAt: Date.now() };
+      return true;
+    } catch (error) {
+      this.#options.onFailure(this.#location, error);
+      return false;
+    }
+  }
+
+  async #keySetUrl(): Promise<string> {
+    if ('jwksUri' in this.#location) return this.#location.jwksUri;
+    const { issuer } = this.#location;
+    const url = `${issuer.replace(/\/$/, '')}/.well-known/openid-configuration`;
+    const found = ((await this.#options.fetchJson(url)) ?? {}) as { issuer?: unknown; jwks_uri?: unknown };
+    if (found.issuer !== issuer) throw new Error(`${url} names another issuer: ${JSON.stringify(found.issuer)}`);
+    if (typeof found.jwks_uri !== 'string') throw new Error(`${url} has no jwks_uri`);
+    return found.jwks_uri;
+  }
+}

@@ -1,0 +1,50 @@
+import { createPublicKey, subtle, type KeyObject } from 'node:crypto';
+import type { JWTVerifyGetKey } from 'jose';
+
+/** Where an issuer's keys come from. The algorithms follow from the type of key, never from a token. */
+export interface KeySource {
+  readonly algorithms: string[];
+  readonly keyFor: JWTVerifyGetKey;
+}
+
+const RSA_ALGORITHMS = ['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'];
+const ALGORITHMS_BY_CURVE: Record<string, string[]> = {
+  prime256v1: ['ES256'],
+  secp384r1: ['ES384'],
+  secp521r1: ['ES512'],
+  ed25519: ['EdDSA', 'Ed25519'],
+};
+export const PUBLIC_KEY_ALGORITHMS = [...RSA_ALGORITHMS, ...Object.values(ALGORITHMS_BY_CURVE).flat()];
+
+const SHORTEST_SECRET = 32;
+
+export function hmacKey(secret: Buffer): KeySource {
+  if (secret.length < SHORTEST_SECRET) {
+    throw new Error(`the HMAC secret has ${secret.length} bytes and needs at least ${SHORTEST_SECRET}`);
+  }
+  // A public key is no secret: whoever has it could sign tokens.
+  if (secret.includes('-----BEGIN ')) throw new Error('the HMAC secret is a PEM key; use publicKeySecretRef for it');
+
+  // Imported once here, because jose would import raw bytes anew for every token.
+  const imported = (bits: number): ReturnType<typeof subtle.importKey> =>
+    subtle.importKey('raw', new Uint8Array(secret), { name: 'HMAC', hash: `SHA-${bits}` }, false, ['verify']);
+  const keys = { HS256: imported(256), HS384: imported(384), HS512: imported(512) };
+  return { algorithms: Object.keys(keys), keyFor: ({ alg }) => keys[alg as keyof typeof keys] };
+}
+
+export function publicKey(pem: Buffer): KeySource {
+  const key = readPublicKey(pem);
+  const { asymmetricKeyType: type = '', asymmetricKeyDetails: details = {} } = key;
+  if (type === 'rsa' && (details.modulusLength ?? 0) < 2048) throw new Error('the RSA key needs at least 2048 bits');
+  const algorithms = type === 'rsa' ? RSA_ALGORITHMS : ALGORITHMS_BY_CURVE[details.namedCurve ?? type];
+  if (!algorithms) throw new Error(`a key of type ${details.namedCurve ?? type} cannot verify tokens`);
+  return { algorithms, keyFor: () => key };
+}
+
+function readPublicKey(pem: Buffer): KeyObject {
+  try {
+    return createPublicKey(pem);
+  } catch (error) {
+    throw new Error('the key is not a PEM public key or certificate', { cause: error });
+  }
+}

@@ -1,0 +1,60 @@
+import { pipeline } from 'node:stream/promises';
+import { createGunzip } from 'node:zlib';
+import { request, type Dispatcher } from 'undici';
+
+export class HttpStatusError extends Error {
+  readonly status: number;
+
+  constructor(status: number) {
+    super(`it answered ${status}`);
+    this.status = status;
+  }
+}
+
+export interface Download {
+  url: string;
+  headers: Record<string, string>;
+  dispatcher?: Dispatcher;
+  /** Bytes after unpacking, and the name under which users know that limit. */
+  limit: { bytes: number; name: string };
+  /** How long the server may stay silent, in milliseconds. */
+  silenceLimit: number;
+  signal: AbortSignal;
+}
+
+/** Fetches text from a server that is not trusted: no redirects, and no more than the limit. */
+export async function download({ url, headers, dispatcher, limit, silenceLimit, signal }: Download): Promise<string> {
+  const reply = await request(url, {
+    headers: { 'accept-encoding': 'gzip', 'user-agent': 'dynamic-gateway', ...headers },
+    dispatcher,
+    signal,
+    headersTimeout: silenceLimit,
+    bodyTimeout: silenceLimit,
+  });
+  if (reply.statusCode !== 200) {
+    await reply.body.dump();
+    throw new HttpStatusError(reply.statusCode);
+  }
+
+  const chunks: Buffer[] = [];
+  let size = 0;
+  const collect = async (source: AsyncIterable<Buffer>): Promise<void> => {
+    for await (const chunk of source) {
+      size += chunk.length;
+      if (size > limit.bytes) return;
+      chunks.push(chunk);
+    }
+  };
+  const gzipped = reply.headers['content-encoding'] === 'gzip';
+  try {
+    await (gzipped ? pipeline(reply.body, createGunzip(), collect) : collect(reply.body));
+  } catch (error) {
+    if (size <= limit.bytes) throw error;
+  }
+  if (size > limit.bytes) throw new Error(`it is larger than ${limit.name}`);
+  return new TextDecoder().decode(Buffer.concat(chunks));
+}
+
+export function basicAuthorization(username: string, password: string): string {
+  return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
+}

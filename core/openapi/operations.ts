@@ -1,0 +1,100 @@
+import { HTTP_METHODS, type Endpoint } from '../../crds/dynamic-route.ts';
+import { withoutTrailingSlash } from '../../crds/fields.ts';
+import { asArray, asObject, isObject, resolve, type JsonObject } from './json.ts';
+
+export interface Operation {
+  /** Its `contextPath` is the one that the document declares. */
+  readonly endpoint: Endpoint;
+  /** Its key in `paths`, which may differ from the endpoint's path by a query part. */
+  readonly documentPath: string;
+  /** The Operation Object. */
+  readonly definition: JsonObject;
+  /** Its own and its path's, with references followed. */
+  readonly parameters: readonly JsonObject[];
+}
+
+export interface OperationList {
+  operations: Operation[];
+  /** What could not be read, each with why. */
+  skipped: string[];
+}
+
+export function listOperations(document: JsonObject): OperationList {
+  const list: OperationList = { operations: [], skipped: [] };
+  for (const [documentPath, value] of Object.entries(asObject(document.paths))) {
+    if (documentPath.startsWith('x-')) continue;
+    const item = resolve(document, value);
+    if (!item) list.skipped.push(`${documentPath}: it is not a path item, or refers to one outside the document`);
+    else list.operations.push(...operationsOf(document, documentPath, item));
+  }
+  return list;
+}
+
+function operationsOf(document: JsonObject, documentPath: string, item: JsonObject): Operation[] {
+  return HTTP_METHODS.flatMap((method) => {
+    const definition = item[method.toLowerCase()];
+    if (!isObject(definition)) return [];
+    const parameters = parametersOf(document, item, definition);
+    const queryParameters = parameters.filter((one) => one.in === 'query').map(({ name }) => String(name));
+    const contextPath = serverPath(definition.servers ?? item.servers) ?? basePathOf(document);
+    const scopes = scopesOf(definition.security ?? document.security);
+    const endpoint: Endpoint = {
+      method,
+      path: routablePath(documentPath),
+      ...(contextPath && { contextPath }),
+      ...(typeof definition.operationId === 'string' && { operationId: definition.operationId.slice(0, 253) }),
+      ...(scopes && { scopes }),
+      ...(queryParameters.length > 0 && { queryParameters }),
+    };
+    return [{ endpoint, documentPath, definition, parameters }];
+  });
+}
+
+/** Springfox appends `{?page,size}`, and people append `?filter=x` to tell operations apart. Neither is path. */
+function routablePath(documentPath: string): string {
+  const path = documentPath.replace(/\{[?&].*$/s, '');
+  let depth = 0;
+  for (const { 0: character, index } of path.matchAll(/[{}?#]/g)) {
+    if (character === '{' || character === '}') depth += character === '{' ? 1 : -1;
+    else if (depth === 0) return routablePath(path.slice(0, index));
+  }
+  return path.startsWith('/') ? path : `/${path}`;
+}
+
+function parametersOf(document: JsonObject, item: JsonObject, definition: JsonObject): JsonObject[] {
+  const declared = [...asArray(item.parameters), ...asArray(definition.parameters)]
+    .map((parameter) => resolve(document, parameter))
+    .filter((parameter): parameter is JsonObject => typeof parameter?.name === 'string');
+  return [...new Map(declared.map((one) => [`${String(one.in)} ${String(one.name)}`, one])).values()];
+}
+
+/** Unset unless every alternative asks for some scope. */
+function scopesOf(security: unknown): string[][] | undefined {
+  const alternatives = asArray(security).map((requirement) =>
+    Object.values(asObject(requirement))
+      .flatMap(asArray)
+      .filter((scope) => typeof scope === 'string'),
+  );
+  return alternatives.length > 0 && alternatives.every((scopes) => scopes.length > 0) ? alternatives : undefined;
+}
+
+/** The path of the first server, or `basePath`. A host in a document is never used. */
+export function basePathOf(document: JsonObject): string {
+  return (typeof document.basePath === 'string' ? pathOfUrl(document.basePath) : serverPath(document.servers)) ?? '';
+}
+
+export function serverPath(servers: unknown): string | undefined {
+  const { url, variables } = asObject(asArray(servers)[0]);
+  if (typeof url !== 'string') return undefined;
+  const defaultOf = (placeholder: string, name: string): string => {
+    const value = asObject(asObject(variables)[name]).default;
+    return typeof value === 'string' ? value : placeholder;
+  };
+  return pathOfUrl(url.replace(/\{([^{}]*)\}/g, defaultOf));
+}
+
+/** By hand, because real documents have hosts and ports that no URL parser takes. */
+function pathOfUrl(url: string): string {
+  const path = url.replace(/^([^/]*:)?\/\/[^/]*/, '').replace(/[?#].*$/s, '');
+  return path.startsWith('/') ? withoutTrailingSlash(path) : '';
+}

@@ -1,0 +1,63 @@
+import { createServer } from 'node:http';
+import express, { type Router } from 'express';
+import { collectDefaultMetrics, Gauge, Registry } from 'prom-client';
+import { listen } from './listen.ts';
+
+export interface AdminOptions {
+  host: string | undefined;
+  port: number;
+  metrics: Registry;
+  isReady(): boolean;
+  /** Further endpoints of the parts that run in this process. */
+  routers: Router[];
+}
+
+export interface AdminServer {
+  port: number;
+  close(): void;
+}
+
+export async function startAdminServer(options: AdminOptions): Promise<AdminServer> {
+  const app = express().disable('x-powered-by').disable('etag').set('env', 'production');
+  app.get('/healthz', (_request, response) => response.type('text').send('ok\n'));
+  app.get('/readyz', (_request, response) => {
+    const ready = options.isReady();
+    response.status(ready ? 200 : 503);
+    response.type('text').send(ready ? 'ready\n' : 'not ready\n');
+  });
+  app.get('/metrics', async (_request, response) => {
+    response.type(options.metrics.contentType).send(await options.metrics.metrics());
+  });
+  for (const router of options.routers) app.use(router);
+
+  const server = createServer(app);
+  const port = await listen(server, options.host, options.port);
+  return { port, close: () => server.close().closeAllConnections() };
+}
+
+export function createMetricsRegistry(): Registry {
+  const registry = new Registry();
+  collectDefaultMetrics({ register: registry });
+  // Gauges named like counters, which Prometheus's linter refuses. Each has a twin without the suffix.
+  for (const kind of ['handles', 'requests', 'resources']) registry.removeSingleMetric(`nodejs_active_${kind}_total`);
+  return registry;
+}
+
+/** A gauge that is read when it is scraped, so that label values which are gone leave nothing behind. */
+export function sampledGauge<Label extends string>(
+  registry: Registry,
+  definition: { name: string; help: string; labelNames?: readonly Label[] },
+  sample: () => number | Iterable<[Record<Label, string>, number]>,
+): void {
+  new Gauge({
+    labelNames: [],
+    ...definition,
+    registers: [registry],
+    collect() {
+      const samples = sample();
+      this.reset();
+      if (typeof samples === 'number') this.set(samples);
+      else for (const [labels, value] of samples) this.set(labels, value);
+    },
+  });
+}

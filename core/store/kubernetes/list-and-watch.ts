@@ -1,0 +1,111 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Resource } from '../../../crds/resource.ts';
+import type { WatchListener } from '../resource-store.ts';
+import { ApiError, type ApiClient } from './api-client.ts';
+
+export interface WatchTiming {
+  /** The server ends each watch after this long, so a connection that stays silent for longer is dead. */
+  watchSeconds: number;
+  /** A new list also corrects whatever a stuck server never reported. */
+  relistInterval: number;
+  longestBackoff: number;
+}
+
+export const DEFAULT_WATCH_TIMING: WatchTiming = { watchSeconds: 20, relistInterval: 1_800_000, longestBackoff: 4000 };
+
+const PAGE_SIZE = 500;
+const SHORTEST_BACKOFF = 100;
+
+type WatchEvent<R> =
+  | { type: 'ADDED' | 'MODIFIED' | 'DELETED' | 'BOOKMARK'; object: R }
+  | { type: 'ERROR'; object: { code: number; message: string } };
+
+interface Page<R> {
+  metadata: { resourceVersion: string; continue?: string };
+  items: R[];
+}
+
+/** Keeps a listener current with one collection, through resets, silence, expired versions and restarts. */
+export class ListAndWatch<R extends Resource> {
+  readonly #api: ApiClient;
+  readonly #path: string;
+  readonly #listener: WatchListener<R>;
+  readonly #timing: WatchTiming;
+  #version: string | undefined;
+  #listedAt = 0;
+
+  constructor(api: ApiClient, path: string, listener: WatchListener<R>, timing: WatchTiming) {
+    this.#api = api;
+    this.#path = path;
+    this.#listener = listener;
+    this.#timing = timing;
+  }
+
+  async run(signal: AbortSignal): Promise<void> {
+    const stopped = (): boolean => signal.aborted;
+    for (let backoff = SHORTEST_BACKOFF; !stopped();) {
+      const started = Date.now();
+      try {
+        if (this.#version === undefined || started - this.#listedAt > this.#timing.relistInterval) {
+          await this.#list(signal);
+        }
+        await this.#watch(signal);
+      } catch (error) {
+        if (stopped()) return;
+        // 410: our version has expired. 504: it is ahead of the server's, as after a restore.
+        const expired = error instanceof ApiError && (error.status === 410 || error.status === 504);
+        if (expired) this.#version = undefined;
+        else this.#listener.failed(error);
+      }
+      if (Date.now() - started >= this.#timing.watchSeconds * 500) {
+        backoff = SHORTEST_BACKOFF;
+      } else {
+        await sleep(backoff * (0.5 + Math.random() / 2), undefined, { signal }).catch(() => undefined);
+        backoff = Math.min(backoff * 2, this.#timing.longestBackoff);
+      }
+    }
+  }
+
+  async #list(signal: AbortSignal): Promise<void> {
+    const resources: R[] = [];
+    let page: Page<R> | undefined;
+    do {
+      const query = new URLSearchParams({ limit: String(PAGE_SIZE), continue: page?.metadata.continue ?? '' });
+      page = await this.#api.json<Page<R>>({ method: 'GET', path: `${this.#path}?${query.toString()}`, signal });
+      resources.push(...page.items.map(withoutManagedFields));
+    } while (page.metadata.continue);
+    this.#listener.listed(resources);
+    this.#version = page.metadata.resourceVersion;
+    this.#listedAt = Date.now();
+  }
+
+  async #watch(signal: AbortSignal): Promise<void> {
+    const { watchSeconds } = this.#timing;
+    const query = `watch=1&allowWatchBookmarks=true&timeoutSeconds=${watchSeconds}&resourceVersion=${this.#version ?? ''}`;
+    const silenceLimit = watchSeconds * 1500;
+    const body = await this.#api.open({ method: 'GET', path: `${this.#path}?${query}`, signal, silenceLimit });
+
+    const decoder = new TextDecoder();
+    let unfinished = '';
+    for await (const chunk of body as AsyncIterable<Buffer>) {
+      const lines = (unfinished + decoder.decode(chunk, { stream: true })).split('\n');
+      unfinished = lines.pop() ?? '';
+      for (const line of lines) if (line) this.#report(JSON.parse(line) as WatchEvent<R>);
+    }
+    this.#listener.alive();
+  }
+
+  #report({ type, object }: WatchEvent<R>): void {
+    if (type === 'ERROR') throw new ApiError(object.code, object.message);
+    if (type === 'BOOKMARK') this.#listener.alive();
+    else if (type === 'DELETED') this.#listener.deleted(object);
+    else this.#listener.changed(withoutManagedFields(object));
+    this.#version = object.metadata.resourceVersion;
+  }
+}
+
+/** They are larger than the rest of a route, and nothing here reads them. */
+export function withoutManagedFields<R extends Resource>(resource: R): R {
+  (resource.metadata as { managedFields?: unknown }).managedFields = undefined;
+  return resource;
+}

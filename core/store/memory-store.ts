@@ -1,0 +1,118 @@
+import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import type { AnyResource, CustomResource, Kind, Resources, ResourceStore, WatchListener } from './resource-store.ts';
+
+type Stored = AnyResource & { spec?: unknown; status?: unknown };
+
+// A cluster expires Events by age. Here they are bounded by number.
+const EVENTS_KEPT = 1000;
+
+/** The store of `run` and `demo`. Behaves like the API server wherever the gateway can tell. */
+export class MemoryStore implements ResourceStore {
+  readonly #resources = new Map<Kind, Map<string, Stored>>();
+  readonly #watches = new Set<{ kind: Kind; listener: WatchListener<AnyResource> }>();
+  #version = 0;
+
+  watch<K extends Kind>(kind: K, listener: WatchListener<Resources[K]>, signal: AbortSignal): void {
+    if (signal.aborted) return;
+    const watch = { kind, listener };
+    const heartbeat = setInterval(() => listener.alive(), 10_000).unref();
+    this.#watches.add(watch);
+    signal.addEventListener('abort', () => {
+      this.#watches.delete(watch);
+      clearInterval(heartbeat);
+    });
+    listener.listed([...this.#of(kind).values()] as Resources[K][]);
+  }
+
+  get<K extends Kind>(kind: K, name: string, signal?: AbortSignal): Promise<Resources[K] | undefined> {
+    return unlessAborted(signal, () => this.#of(kind).get(name) as Resources[K] | undefined);
+  }
+
+  apply<R extends AnyResource>(resource: R, signal?: AbortSignal): Promise<R> {
+    return unlessAborted(signal, () => this.#put(resource) as R);
+  }
+
+  applyStatus<R extends CustomResource>(resource: R, signal?: AbortSignal): Promise<R | undefined> {
+    return unlessAborted(signal, () => {
+      const existing = this.#existing(resource);
+      return existing && (this.#commit({ ...existing, status: resource.status }) as R);
+    });
+  }
+
+  compareAndSet<R extends AnyResource>(resource: R, signal?: AbortSignal): Promise<R | undefined> {
+    return unlessAborted(signal, () => {
+      const current = this.#existing(resource)?.metadata.resourceVersion === resource.metadata.resourceVersion;
+      return current ? (this.#put(resource) as R) : undefined;
+    });
+  }
+
+  delete(kind: Kind, name: string, signal?: AbortSignal): Promise<void> {
+    return unlessAborted(signal, () => {
+      const existing = this.#of(kind).get(name);
+      if (existing) this.#remove(existing);
+    });
+  }
+
+  #put(resource: Stored): Stored {
+    const existing = this.#existing(resource);
+    const changed = !existing || !isDeepStrictEqual(existing.spec, asJson(resource).spec);
+    const metadata = {
+      ...resource.metadata,
+      uid: existing?.metadata.uid ?? randomUUID(),
+      creationTimestamp: existing?.metadata.creationTimestamp ?? new Date().toISOString().replace(/\.\d+/, ''),
+      generation: (existing?.metadata.generation ?? 0) + Number(changed),
+      resourceVersion: existing?.metadata.resourceVersion,
+    };
+    const stored = this.#commit({ ...resource, metadata, status: existing?.status } as Stored);
+    const events = this.#of('Event');
+    if (events.size > EVENTS_KEPT) events.delete(events.keys().next().value ?? '');
+    return stored;
+  }
+
+  #commit(resource: Stored): Stored {
+    const next = asJson(resource);
+    const existing = this.#existing(resource);
+    if (existing && isDeepStrictEqual(existing, next)) return existing;
+    next.metadata.resourceVersion = String(++this.#version);
+    this.#of(next.kind).set(next.metadata.name, next);
+    for (const { kind, listener } of this.#watches) if (kind === next.kind) listener.changed(next);
+    return next;
+  }
+
+  #remove(resource: Stored): void {
+    this.#of(resource.kind).delete(resource.metadata.name);
+    const last = { ...resource, metadata: { ...resource.metadata, resourceVersion: String(++this.#version) } };
+    for (const { kind, listener } of this.#watches) if (kind === resource.kind) listener.deleted(last);
+    if (resource.kind === 'GatewayConfig' || resource.kind === 'DiscoveredApp') this.#collectGarbage();
+  }
+
+  #collectGarbage(): void {
+    for (const resources of this.#resources.values()) {
+      for (const resource of resources.values()) {
+        const owners = resource.metadata.ownerReferences ?? [];
+        const owned = owners.some(({ kind, name, uid }) => this.#of(kind as Kind).get(name)?.metadata.uid === uid);
+        if (owners.length > 0 && !owned) this.#remove(resource);
+      }
+    }
+  }
+
+  #existing({ kind, metadata }: Stored): Stored | undefined {
+    return this.#of(kind).get(metadata.name);
+  }
+
+  #of(kind: Kind): Map<string, Stored> {
+    const resources = this.#resources.get(kind) ?? new Map<string, Stored>();
+    this.#resources.set(kind, resources);
+    return resources;
+  }
+}
+
+function asJson(resource: Stored): Stored {
+  return JSON.parse(JSON.stringify(resource)) as Stored;
+}
+
+async function unlessAborted<T>(signal: AbortSignal | undefined, work: () => T): Promise<T> {
+  signal?.throwIfAborted();
+  return Promise.resolve(work());
+}

@@ -1,0 +1,78 @@
+import type { DiscoveredApp } from '../../crds/discovered-app.ts';
+import type { DynamicRoute } from '../../crds/dynamic-route.ts';
+import type { GatewayConfig } from '../../crds/gateway-config.ts';
+import type { Resource } from '../../crds/resource.ts';
+
+export interface Secret extends Resource<'Secret'> {
+  /** Base64. */
+  data?: Record<string, string>;
+}
+
+export interface ConfigMap extends Resource<'ConfigMap'> {
+  immutable?: boolean;
+  /** Base64. */
+  binaryData?: Record<string, string>;
+}
+
+export interface Lease extends Resource<'Lease'> {
+  spec: {
+    holderIdentity?: string;
+    leaseDurationSeconds?: number;
+    acquireTime?: string;
+    renewTime?: string;
+    leaseTransitions?: number;
+  };
+}
+
+export interface KubernetesEvent extends Resource<'Event'> {
+  involvedObject: { apiVersion: string; kind: string; name: string; namespace?: string; uid?: string };
+  type: 'Normal' | 'Warning';
+  reason: string;
+  message: string;
+  source: { component: string };
+  firstTimestamp: string;
+  lastTimestamp: string;
+  count: number;
+}
+
+export interface Resources {
+  GatewayConfig: GatewayConfig;
+  DynamicRoute: DynamicRoute;
+  DiscoveredApp: DiscoveredApp;
+  Secret: Secret;
+  ConfigMap: ConfigMap;
+  Lease: Lease;
+  Event: KubernetesEvent;
+}
+export type Kind = keyof Resources;
+export type AnyResource = Resources[Kind];
+export type CustomResource = GatewayConfig | DynamicRoute | DiscoveredApp;
+
+export interface WatchListener<R> {
+  /** Everything of the kind: first, and again whenever changes may have been missed. */
+  listed(resources: R[]): void;
+  changed(resource: R): void;
+  deleted(resource: R): void;
+  /** The watch is known to be current, though nothing may have changed. */
+  alive(): void;
+  /** The watch is broken and will be tried again. */
+  failed(error: unknown): void;
+}
+
+/** The resources of one namespace. A write that is given an aborted signal does not happen. */
+export interface ResourceStore {
+  /** Reports to the listener until the signal aborts, and recovers from every failure by itself. */
+  watch<K extends Kind>(kind: K, listener: WatchListener<Resources[K]>, signal: AbortSignal): void;
+  get<K extends Kind>(kind: K, name: string, signal?: AbortSignal): Promise<Resources[K] | undefined>;
+  /** Creates the resource or makes it so. Leaves its status alone. */
+  apply<R extends AnyResource>(resource: R, signal?: AbortSignal): Promise<R>;
+  /** Sets only the status. Gives nothing if the resource is gone. */
+  applyStatus<R extends CustomResource>(resource: R, signal?: AbortSignal): Promise<R | undefined>;
+  /**
+   * Writes only if nobody else has: creates a resource without a `resourceVersion`, replaces one with it.
+   * Gives nothing if another write came first.
+   */
+  compareAndSet<R extends AnyResource>(resource: R, signal?: AbortSignal): Promise<R | undefined>;
+  /** Also deletes, in time, whatever has no other owner. A resource that is already gone is no error. */
+  delete(kind: Kind, name: string, signal?: AbortSignal): Promise<void>;
+}
