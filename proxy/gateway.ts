@@ -1,0 +1,108 @@
+import type { Registry } from 'prom-client';
+import { describeFaults } from '../crds/faults.ts';
+import type { GatewayConfigSpec } from '../crds/gateway-config.ts';
+import type { IssuerFactory } from '../core/auth/issuers.ts';
+import { TokenVerifier } from '../core/auth/token-verifier.ts';
+import { AddressGuard } from '../core/network/address-guard.ts';
+import { clientTls } from '../core/network/connector.ts';
+import type { Log } from '../core/process/log.ts';
+import type { ActiveConfig, Settings } from '../core/routing/table/settings.ts';
+import type { TableBuilder } from '../core/routing/table/table-builder.ts';
+import type { TableConsumer } from '../core/routing/table/table-feed.ts';
+import type { Secrets } from '../core/store/secrets.ts';
+import { bearerAuthentication } from './authentication.ts';
+import type { Serving } from './http/request-handler.ts';
+import { ProxyMetrics } from './metrics.ts';
+import { Pipeline } from './pipeline.ts';
+import { onlineIssuers } from './token-issuers.ts';
+import { UndiciForwarder } from './upstream/undici-forwarder.ts';
+import { Upstreams } from './upstream/upstreams.ts';
+
+export interface GatewayOptions {
+  secrets: Secrets;
+  log: Log;
+  registry: Registry;
+  /** Called when the settings, or a Secret that they name, have changed. */
+  onSettings(settings: Settings): void;
+}
+
+// Clean-up walks the whole table, so it waits until a burst of changes is over.
+const CLEAN_UP_DELAY = 500;
+
+/** Holds what is being served, and all state that outlives a table: connections, keys and counters. */
+export class Gateway implements TableConsumer {
+  readonly metrics: ProxyMetrics;
+  serving: Serving | undefined;
+  readonly #options: GatewayOptions;
+  readonly #issuers: IssuerFactory;
+  readonly #forwarder = new UndiciForwarder({ guard: new AddressGuard(undefined), tls: () => undefined });
+  readonly #upstreams = new Upstreams(this.#forwarder);
+  #config: ActiveConfig | undefined;
+  #cleanUp: NodeJS.Timeout | undefined;
+
+  constructor(options: GatewayOptions) {
+    this.#options = options;
+    this.#issuers = onlineIssuers(options.log);
+    this.metrics = new ProxyMetrics(options.registry, {
+      table: () => this.serving?.table,
+      configGeneration: () => this.#config?.generation ?? 0,
+    });
+    options.secrets.onChange(() => {
+      const table = this.serving?.table;
+      if (table) this.serving = { table, pipeline: this.#configure(table.settings) };
+    });
+  }
+
+  prepare({ spec }: Settings): Promise<void> {
+    return this.#options.secrets.load(sectionsWithSecrets(spec));
+  }
+
+  swap(builder: TableBuilder | undefined, config: ActiveConfig | undefined): void {
+    const table = builder?.table;
+    const kept = this.serving?.table.settings === table?.settings ? this.serving?.pipeline : undefined;
+    if (config !== this.#config) this.#announce(config, kept !== undefined);
+    if (table && !kept) this.#options.secrets.keepOnly(sectionsWithSecrets(table.settings.spec));
+    this.#config = config;
+    this.serving = table && { table, pipeline: kept ?? this.#configure(table.settings) };
+    this.#cleanUp ??= setTimeout(() => {
+      this.#cleanUp = undefined;
+      this.metrics.forgetAllBut(this.serving?.table);
+    }, CLEAN_UP_DELAY).unref();
+  }
+
+  async close(): Promise<void> {
+    clearTimeout(this.#cleanUp);
+    await this.#forwarder.close();
+  }
+
+  #configure(settings: Settings): Pipeline {
+    const { secrets, log } = this.#options;
+    const { jwt, discovery, upstream } = settings.spec;
+    const { issuers, faults } = this.#issuers.build(jwt.issuers, secrets.read);
+    if (faults.length > 0) log.warn('a token issuer is switched off', { cause: describeFaults(faults) });
+    this.#forwarder.setPolicy({
+      guard: new AddressGuard(discovery.allowedNetworks),
+      tls: () => clientTls(upstream.tls, secrets.read),
+    });
+    this.#options.onSettings(settings);
+    return new Pipeline(settings, {
+      authenticate: bearerAuthentication(new TokenVerifier(issuers)),
+      onRefused: (failure) => this.metrics.countAuthFailure(failure),
+      deliver: (exchange, route, headers) => this.#upstreams.deliver(exchange, route, headers),
+    });
+  }
+
+  #announce(config: ActiveConfig | undefined, sameSettings: boolean): void {
+    const { log } = this.#options;
+    const fields = { config: config?.resource.metadata.name, generation: config?.generation };
+    if (!config) log.warn('there is no GatewayConfig; answering 503');
+    else if (config.faults.length > 0)
+      log.warn('the GatewayConfig is invalid', { ...fields, cause: describeFaults(config.faults) });
+    else if (!sameSettings) log.info('serving GatewayConfig', fields);
+  }
+}
+
+/** The proxy reads no Secret that only the operator needs. */
+function sectionsWithSecrets(spec: GatewayConfigSpec): unknown {
+  return { ...spec, eureka: undefined, apps: undefined, routes: undefined, defaultFilters: undefined };
+}

@@ -1,0 +1,89 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { TLSSocket } from 'node:tls';
+import type { Client, GatewayRequest } from '../../core/routing/exchange.ts';
+import { GatewayError } from '../../core/routing/gateway-error.ts';
+import { HeaderList } from '../../core/routing/header-list.ts';
+import { RequestBody } from '../../core/routing/request-body.ts';
+import { dropNamedByConnection, HOP_BY_HOP } from './hop-by-hop.ts';
+
+const HOST = /^([-\w.~]+|\[[0-9a-f:.]+\])(:\d{0,5})?$/i;
+const ABSOLUTE_TARGET = /^https?:\/\/([^/?#]*)\/?/i;
+
+const clients = new WeakMap<Socket, Client>();
+
+export function clientOf(socket: Socket): Client {
+  let client = clients.get(socket);
+  if (!client) {
+    const address = (socket.remoteAddress ?? '').replace(/^::ffff:(?=\d+\.)/, '');
+    client = { address, port: socket.remotePort ?? 0, scheme: socket instanceof TLSSocket ? 'https' : 'http' };
+    clients.set(socket, client);
+  }
+  return client;
+}
+
+/** Turns Node's request into ours, without what concerns only the client's connection. */
+export function readRequest(incoming: IncomingMessage, outgoing: ServerResponse, idleTimeout: number): GatewayRequest {
+  const headers = new HeaderList();
+  const { rawHeaders } = incoming;
+  let connection = '';
+  let coding = '';
+  let expectsContinue = false;
+  let hosts = 0;
+  for (let index = 0; index < rawHeaders.length; index += 2) {
+    const name = rawHeaders[index] ?? '';
+    const value = rawHeaders[index + 1] ?? '';
+    const key = name.toLowerCase();
+    if (key === 'host') hosts++;
+    if (key === 'connection') connection = connection ? `${connection},${value}` : value;
+    else if (key === 'transfer-encoding') coding += value;
+    else if (key === 'expect') expectsContinue = incoming.httpVersion !== '1.0';
+    else if (!HOP_BY_HOP.has(key)) headers.add(name, value, key);
+  }
+  if (coding && (coding.toLowerCase() !== 'chunked' || incoming.httpVersion === '1.0')) {
+    throw new GatewayError(400, 'bad_framing', 'The only transfer coding that is accepted is chunked, in HTTP/1.1');
+  }
+  const length = coding ? undefined : Number(headers.get('content-length') ?? 0);
+  dropNamedByConnection(headers, connection);
+
+  const target = originForm(incoming.url ?? '', headers);
+  if (hosts > 1 || !HOST.test(headers.get('host') ?? 'none')) {
+    throw new GatewayError(400, 'bad_host', 'The request needs exactly one valid Host header');
+  }
+  const mark = target.indexOf('?');
+  return {
+    method: incoming.method ?? '',
+    path: mark < 0 ? target : target.slice(0, mark),
+    query: mark < 0 ? undefined : target.slice(mark + 1),
+    headers,
+    body: length === 0 ? undefined : new RequestBody(chunks(incoming, outgoing, expectsContinue, idleTimeout), length),
+    upstreamHost: undefined,
+  };
+}
+
+/** A target may be a whole URL, whose host then replaces the Host header. */
+function originForm(target: string, headers: HeaderList): string {
+  const absolute = target.startsWith('/') ? null : ABSOLUTE_TARGET.exec(target);
+  if (!absolute) return target;
+  headers.set('host', absolute[1] ?? '');
+  return `/${target.slice(absolute[0].length)}`;
+}
+
+/** Starts only when the body is needed, so a client that asks first is not told to send one that will be refused. */
+async function* chunks(
+  incoming: IncomingMessage,
+  outgoing: ServerResponse,
+  expectsContinue: boolean,
+  idleTimeout: number,
+): AsyncGenerator<Buffer> {
+  if (expectsContinue && !outgoing.headersSent) outgoing.writeContinue();
+  const source = incoming.iterator({ destroyOnReturn: false }) as AsyncIterableIterator<Buffer>;
+  const waitsForClient = !incoming.complete;
+  if (waitsForClient) {
+    if (idleTimeout !== Infinity) incoming.socket.setTimeout(idleTimeout);
+    // What the app did not read must be drained, or the connection could take no further request.
+    outgoing.once('finish', () => void source.return?.().then(() => incoming.resume()));
+  }
+  yield* source;
+  if (waitsForClient && !outgoing.headersSent) incoming.socket.setTimeout(0);
+}

@@ -1,0 +1,106 @@
+import { Counter, Histogram, type Registry } from 'prom-client';
+import { sampledGauge } from '../core/process/admin-server.ts';
+import type { RouteTable } from '../core/routing/table/route-table.ts';
+import { AUTH_FAILURES, type AuthFailure } from './authentication.ts';
+import type { Outcome } from './http/request-handler.ts';
+
+export interface MetricSources {
+  table(): RouteTable | undefined;
+  configGeneration(): number;
+}
+
+interface RouteCounts {
+  app: string;
+  byStatus: Map<number, number>;
+}
+
+const UNROUTED = '';
+const LATENCY_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
+
+/** Every label value comes from the table, never from a request. A route that is gone takes its series with it. */
+export class ProxyMetrics {
+  /** Counted here, by route id, and handed to prom-client only when it is scraped. */
+  readonly #requests = new Map<string, RouteCounts>();
+  readonly #timedApps = new Set<string>();
+  readonly #latency: Histogram<'app'>;
+  readonly #authFailures: Counter<'reason'>;
+
+  constructor(registry: Registry, sources: MetricSources) {
+    const registers = [registry];
+    const requests: Counter<'route' | 'app' | 'status'> = new Counter({
+      name: 'dynamic_gateway_requests_total',
+      help: 'Requests answered. Route and app are empty for those that no route took.',
+      labelNames: ['route', 'app', 'status'],
+      registers,
+      collect: () => {
+        requests.reset();
+        for (const [route, { app, byStatus }] of this.#requests) {
+          for (const [status, count] of byStatus) requests.inc({ route, app, status }, count);
+        }
+      },
+    });
+    this.#latency = new Histogram({
+      name: 'dynamic_gateway_request_duration_seconds',
+      help: 'Time from the request headers to the end of the reply, WebSockets aside.',
+      labelNames: ['app'],
+      buckets: LATENCY_BUCKETS,
+      registers,
+    });
+    this.#authFailures = new Counter({
+      name: 'dynamic_gateway_auth_failures_total',
+      help: 'Requests refused with 401.',
+      labelNames: ['reason'],
+      registers,
+    });
+    for (const reason of AUTH_FAILURES) this.#authFailures.inc({ reason }, 0);
+    registerTableGauges(registry, sources);
+  }
+
+  countRequest({ exchange, status, seconds }: Outcome): void {
+    const id = exchange?.route?.id ?? UNROUTED;
+    const app = exchange?.route?.target.name ?? UNROUTED;
+    let counts = this.#requests.get(id);
+    if (counts?.app !== app) {
+      this.#requests.set(id, (counts = { app, byStatus: new Map() }));
+      this.#timedApps.add(app);
+    }
+    counts.byStatus.set(status, (counts.byStatus.get(status) ?? 0) + 1);
+    if (status !== 101) this.#latency.observe({ app }, seconds);
+  }
+
+  countAuthFailure(reason: AuthFailure): void {
+    this.#authFailures.inc({ reason });
+  }
+
+  forgetAllBut(table: RouteTable | undefined): void {
+    for (const id of this.#requests.keys()) if (id !== UNROUTED && !table?.routes.has(id)) this.#requests.delete(id);
+    const apps = new Set([...this.#requests.values()].map(({ app }) => app));
+    for (const app of this.#timedApps.difference(apps)) {
+      this.#timedApps.delete(app);
+      this.#latency.remove({ app });
+    }
+  }
+}
+
+function registerTableGauges(registry: Registry, sources: MetricSources): void {
+  sampledGauge(
+    registry,
+    { name: 'dynamic_gateway_routes', help: 'Routes in the table that is being served.' },
+    () => sources.table()?.routes.size ?? 0,
+  );
+  sampledGauge(
+    registry,
+    { name: 'dynamic_gateway_instances', help: 'Instances that are UP.', labelNames: ['app'] },
+    () => [...(sources.table()?.services ?? [])].map(([app, { instances }]) => [{ app }, instances.length]),
+  );
+  sampledGauge(
+    registry,
+    { name: 'dynamic_gateway_config_generation', help: 'Generation of the GatewayConfig being served, or 0.' },
+    () => sources.configGeneration(),
+  );
+  sampledGauge(
+    registry,
+    { name: 'dynamic_gateway_table_digest', help: 'Equal on replicas that serve the same settings and routes.' },
+    () => sources.table()?.digest ?? 0,
+  );
+}

@@ -1,0 +1,100 @@
+import { Networks } from '../core/network/networks.ts';
+import type { Exchange, Reply } from '../core/routing/exchange.ts';
+import { GatewayError, notFound } from '../core/routing/gateway-error.ts';
+import { HeaderList } from '../core/routing/header-list.ts';
+import { parsePath } from '../core/routing/paths/request-path.ts';
+import type { Runtime } from '../core/routing/runtime.ts';
+import type { Route } from '../core/routing/table/route.ts';
+import { matchRoute } from '../core/routing/table/route-table.ts';
+import type { Settings } from '../core/routing/table/settings.ts';
+import { unauthorized, type Authenticate, type AuthFailure } from './authentication.ts';
+import { addForwardingHeaders, dropForwardingHeaders } from './forwarding-headers.ts';
+import { reachesIgnoredPath } from './ignored-paths.ts';
+import { handlePreflight, isPreflight } from './preflight.ts';
+
+/** Takes a request to an app or URL. The headers are the final ones, and are this call's own. */
+export type Deliver = (exchange: Exchange, route: Route, headers: HeaderList) => Promise<Reply>;
+
+export interface PipelineParts {
+  authenticate: Authenticate;
+  onRefused(failure: AuthFailure): void;
+  deliver: Deliver;
+}
+
+const MOST_FORWARDS = 8;
+
+/** The phases of a request under one GatewayConfig: preflight, authenticate, match, filters, send. It does no I/O. */
+export class Pipeline implements Runtime {
+  readonly #settings: Settings;
+  readonly #parts: PipelineParts;
+  readonly #trustedProxies: Networks;
+  readonly #forwards = new WeakMap<Exchange, number>();
+
+  constructor(settings: Settings, parts: PipelineParts) {
+    this.#settings = settings;
+    this.#parts = parts;
+    this.#trustedProxies = new Networks(settings.spec.trustedProxies);
+  }
+
+  /** A refusal may be thrown or come as a rejection. */
+  handle(exchange: Exchange): Promise<Reply> {
+    if (!this.#trustedProxies.has(exchange.client.address)) dropForwardingHeaders(exchange.request.headers);
+    return isPreflight(exchange) ? handlePreflight(exchange) : this.#admit(exchange);
+  }
+
+  send(exchange: Exchange): Promise<Reply> {
+    const { route, request } = exchange;
+    if (!route) throw notFound();
+    const { target } = route;
+    if (target.kind === 'none') return Promise.resolve({ status: 200, headers: new HeaderList(), body: undefined });
+    if (target.kind === 'forward') return this.forward(exchange, target.path);
+
+    // Parsed again because a filter can make a dot segment out of a harmless path.
+    const finalPath = request.path === exchange.path.raw ? exchange.path : parsePath(request.path);
+    if (target.kind === 'app' && reachesIgnoredPath(exchange, route, finalPath)) throw notFound();
+    const headers = request.headers.clone();
+    addForwardingHeaders(headers, exchange);
+    return this.#parts.deliver(exchange, route, headers);
+  }
+
+  async forward(exchange: Exchange, path: string): Promise<Reply> {
+    const depth = this.#forwards.get(exchange) ?? 0;
+    if (depth >= MOST_FORWARDS)
+      throw new GatewayError(508, 'forward_loop', 'The routes forward to each other in a loop');
+    const { route, variables, path: outerPath } = exchange;
+    this.#forwards.set(exchange, depth + 1);
+    exchange.path = parsePath(path);
+    exchange.request.path = path;
+    try {
+      return await (isPreflight(exchange) ? handlePreflight(exchange) : this.#admit(exchange));
+    } finally {
+      this.#forwards.set(exchange, depth);
+      Object.assign(exchange, { route, variables, path: outerPath });
+    }
+  }
+
+  #admit(exchange: Exchange): Promise<Reply> {
+    return andThen(exchange.principal ?? this.#parts.authenticate(exchange), (result) => {
+      if (typeof result !== 'string') {
+        exchange.principal = result;
+      } else if (!this.#isPublic(exchange)) {
+        this.#parts.onRefused(result);
+        throw unauthorized(result);
+      }
+      return andThen(matchRoute(exchange), (route) => {
+        if (!route) throw notFound();
+        exchange.route = route;
+        return route.handle(exchange);
+      });
+    });
+  }
+
+  #isPublic({ request, path }: Exchange): boolean {
+    return this.#settings.publicPatterns.some((pattern) => pattern.admits(request.method, path));
+  }
+}
+
+/** Like `await`, but a value that is already there costs no promise and no turn of the event loop. */
+function andThen<T>(value: T | Promise<T>, next: (value: T) => Promise<Reply>): Promise<Reply> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}

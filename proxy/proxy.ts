@@ -1,0 +1,82 @@
+import { createServer } from 'node:http';
+import type { Router } from 'express';
+import type { Registry } from 'prom-client';
+import { listen } from '../core/process/listen.ts';
+import type { Log } from '../core/process/log.ts';
+import { pause } from '../core/process/shutdown.ts';
+import type { Catalog } from '../core/routing/catalog.ts';
+import { feedTables } from '../core/routing/table/table-feed.ts';
+import type { GatewayResources } from '../core/store/gateway-resources.ts';
+import type { ResourceStore } from '../core/store/resource-store.ts';
+import { Secrets } from '../core/store/secrets.ts';
+import { Gateway } from './gateway.ts';
+import { Listener, serverOptions, type ListenerTimeouts } from './http/listener.ts';
+import type { HandlerContext } from './http/request-handler.ts';
+import { requestLogger } from './request-log.ts';
+import { routesEndpoint } from './routes-endpoint.ts';
+
+export interface ProxyOptions extends ListenerTimeouts {
+  store: ResourceStore;
+  resources: GatewayResources;
+  catalog: Catalog;
+  log: Log;
+  registry: Registry;
+  host?: string;
+  port: number;
+  accessLog: boolean;
+  secretPollInterval: number;
+  /** How long to keep serving after readiness fails, while balancers take notice. */
+  shutdownDelay: number;
+  /** How long requests and streams then have to finish. */
+  shutdownTimeout: number;
+}
+
+export interface Proxy {
+  readonly port: number;
+  readonly adminRouter: Router;
+  /** Settles once the first table is complete. */
+  readonly synced: Promise<void>;
+  isReady(): boolean;
+  stop(): Promise<void>;
+}
+
+export async function startProxy(options: ProxyOptions): Promise<Proxy> {
+  const { store, resources, catalog, log, registry } = options;
+  const stopped = new AbortController();
+  let phase: 'starting' | 'ready' | 'draining' = 'starting';
+
+  const gateway = new Gateway({
+    secrets: new Secrets(store, options.secretPollInterval, stopped.signal),
+    log,
+    registry,
+    onSettings: (settings) => listener.limitHeaders(settings.limits.requestHeaders),
+  });
+  const logRequest = requestLogger(log, options.accessLog);
+  const context: HandlerContext = {
+    serving: () => gateway.serving,
+    draining: () => phase === 'draining',
+    onOutcome(outcome) {
+      gateway.metrics.countRequest(outcome);
+      logRequest(outcome);
+    },
+  };
+  const server = createServer(serverOptions(options));
+  const listener = new Listener(server, context);
+  const port = await listen(server, options.host, options.port);
+
+  return {
+    port,
+    adminRouter: routesEndpoint(() => gateway.serving?.table),
+    synced: feedTables(resources, catalog, gateway, stopped.signal).then(() => {
+      if (phase === 'starting') phase = 'ready';
+    }),
+    isReady: () => phase === 'ready',
+    async stop() {
+      phase = 'draining';
+      await pause(options.shutdownDelay, stopped.signal);
+      await listener.drain(options.shutdownTimeout);
+      stopped.abort();
+      await gateway.close();
+    },
+  };
+}
