@@ -1,0 +1,173 @@
+import type { DiscoveredApp, DiscoveredAppSpec } from '../crds/discovered-app.ts';
+import { toMillis } from '../crds/duration.ts';
+import { withoutTrailingSlash } from '../crds/fields.ts';
+import { appSettings, type GatewayConfigSpec } from '../crds/gateway-config.ts';
+import { API_VERSION, APP_LABEL } from '../crds/resource.ts';
+import type { Settings } from '../core/routing/table/settings.ts';
+import { appGroup } from './apply/route-groups.ts';
+import type { Task } from './apply/task.ts';
+import { NO_API, planApi, type ApiPlan } from './desired/api-plan.ts';
+import { isExposed } from './desired/exposure.ts';
+import { appResourceName } from './desired/names.ts';
+import { ownedBy } from './desired/ownership.ts';
+import { endpointRoutes } from './desired/routes.ts';
+import { AppDocuments } from './documents/app-documents.ts';
+import { fetchDocuments } from './documents/fetch-documents.ts';
+import type { RegisteredApp } from './eureka/registry.ts';
+import { appStatus } from './status/app-status.ts';
+import { isCurrent, timestamp } from './status/conditions.ts';
+import { apiChange } from './status/events.ts';
+import type { Term } from './term.ts';
+
+/** Keeps one app's DiscoveredApp and routes current. They are two tasks, so that instances never wait for routes. */
+export class AppReconciler {
+  readonly appTask: Task;
+  readonly routesTask: Task;
+  readonly documents: AppDocuments;
+  readonly #appName: string;
+  readonly #name: string;
+  readonly #term: Term;
+  #restored = false;
+  #planned: { settings: Settings; revisions: string; plan: ApiPlan } | undefined;
+  /** What the stored DiscoveredApp accounts for. Unset while it is not known what routes the app should have. */
+  #published: { plan: ApiPlan; uid: string | undefined } | undefined;
+
+  constructor(appName: string, term: Term) {
+    this.#appName = appName;
+    this.#name = appResourceName(appName);
+    this.#term = term;
+    this.appTask = term.task('apps', () => this.#reconcileApp());
+    this.routesTask = term.task('routes', () => this.#reconcileRoutes());
+    this.documents = new AppDocuments({
+      archive: term.archive,
+      fetch: (known, spec, signal) => fetchDocuments(known, spec, term.secrets, signal),
+      onChange: () => this.appTask.trigger(),
+      onError: (error) => term.fail('documents', error),
+    });
+  }
+
+  /** Gives nothing while the stored status may know more than we do, as it does just after a restart. */
+  status(app: DiscoveredApp): DiscoveredApp['status'] {
+    const { registry, builder, groups } = this.#term;
+    const registered = registry.apps.get(this.#appName);
+    const documented = app.spec.documentSettings !== undefined;
+    const unlisted = registered?.instances.some(({ registration }) => !registration);
+    const unsure = (documented && this.documents.pending) || registry.health.state !== 'good' || unlisted;
+    if (!this.#restored || !builder || (unsure && isCurrent(app))) return undefined;
+    return appStatus(app, {
+      documented,
+      documentFailure: this.documents.failure,
+      routes: groups.members(appGroup(this.#name)).length,
+      skipped: [...(this.#published?.plan.skipped ?? []), ...(registered?.skipped ?? []), ...this.documents.skipped],
+    });
+  }
+
+  async #reconcileApp(): Promise<void> {
+    const { resources, registry, writer } = this.#term;
+    const first = resources.apps.get(this.#name);
+    if (!this.#restored && first) await this.documents.restore(first);
+    this.#restored = true;
+
+    const settings = this.#term.builder?.table.settings;
+    const stored = resources.apps.get(this.#name);
+    const registered = registry.apps.get(this.#appName);
+    const ownerReferences = ownedBy(resources.configs.values());
+    const desired =
+      settings && (registered ? this.#present(registered, stored?.spec, settings) : stored && absent(stored.spec));
+    if (!desired || ownerReferences.length === 0) {
+      this.documents.stop();
+      return;
+    }
+
+    const metadata = { name: this.#name, labels: { [APP_LABEL]: this.#name }, ownerReferences };
+    const app = await writer.apply<DiscoveredApp>({
+      apiVersion: API_VERSION,
+      kind: 'DiscoveredApp',
+      metadata,
+      spec: desired.spec,
+    });
+    const { plan } = desired;
+    const { uid } = app.metadata;
+    if (!registered || plan !== this.#published?.plan || uid !== this.#published?.uid) this.routesTask.trigger();
+    this.#published = plan && { plan, uid };
+    this.#term.onProgress();
+    if (registered) await this.documents.follow(app, settings.spec);
+    else this.documents.stop();
+  }
+
+  #present(registered: RegisteredApp, stored: DiscoveredAppSpec | undefined, settings: Settings): Desired {
+    const { spec } = settings;
+    const exposed =
+      spec.suspend && stored ? stored.exposed : isExposed(registered, spec.discovery, stored?.exposed ?? false);
+    const documented = exposed && spec.discovery.endpoints;
+    this.documents.setInstances(this.#appName, documented ? registered.instances : [], spec);
+    const plan = documented ? this.#plan(stored, settings) : NO_API;
+    const revisions = plan?.revisions ?? stored?.revisions;
+    const contextPath = declaredContextPath(registered, spec) ?? plan?.contextPath ?? stored?.contextPath;
+    return {
+      plan,
+      spec: {
+        appName: this.#appName,
+        exposed,
+        contextPath: contextPath === '' ? undefined : contextPath,
+        instances: registered.instances.map(({ instance }) => ({
+          ...instance,
+          revision: this.documents.revisionOf(instance),
+        })),
+        revisions: revisions?.length ? revisions : undefined,
+        documentSettings: documented ? this.documents.settingsDigest : undefined,
+      },
+    };
+  }
+
+  /** The same object for as long as its inputs are the same, so that an idle poll costs nothing per route. */
+  #plan(stored: DiscoveredAppSpec | undefined, settings: Settings): ApiPlan | undefined {
+    const previous = stored?.revisions?.map(({ id }) => id) ?? [];
+    const inService = this.documents.revisionsInService(previous, settings.spec.suspend);
+    if (inService.length === 0) return undefined;
+    const revisions = inService.map(({ id }) => id).join();
+    if (this.#planned?.settings !== settings || this.#planned.revisions !== revisions) {
+      this.#planned = { settings, revisions, plan: planApi(inService, settings) };
+    }
+    return this.#planned.plan;
+  }
+
+  async #reconcileRoutes(): Promise<void> {
+    const { resources, builder, groups, writer, archive } = this.#term;
+    const app = resources.apps.get(this.#name);
+    if (!app || !builder || builder.table.settings.spec.suspend) return;
+    const group = appGroup(this.#name);
+
+    if (app.spec.absentSince === undefined) {
+      if (!this.#published) return;
+      const { added, removed } = await groups.sync(group, endpointRoutes(app, this.#published.plan.endpoints));
+      this.#term.tell(app, apiChange(added, removed));
+      return;
+    }
+
+    // A holder keeps a contested path for a while, so that a redeploy cannot hand its traffic to another app.
+    const window = toMillis(builder.table.settings.spec.eureka?.recoveryWindow ?? '0s');
+    const holding = Date.now() < Date.parse(app.spec.absentSince) + window;
+    const routes = groups.members(group);
+    const unwanted = routes.filter(({ metadata }) => !holding || !builder.holdsContestedPath(metadata.name));
+    await groups.remove(unwanted);
+    if (unwanted.length < routes.length || this.#term.registry.apps.has(this.#appName)) return;
+    await writer.delete(app);
+    for (const revision of app.spec.revisions ?? []) await archive.remove(this.#name, revision);
+  }
+}
+
+interface Desired {
+  spec: DiscoveredAppSpec;
+  plan: ApiPlan | undefined;
+}
+
+function absent(stored: DiscoveredAppSpec): Desired {
+  return { spec: { ...stored, instances: [], absentSince: stored.absentSince ?? timestamp() }, plan: undefined };
+}
+
+function declaredContextPath({ name, instances }: RegisteredApp, spec: GatewayConfigSpec): string | undefined {
+  const [fromMetadata] = instances.flatMap(({ registration }) => registration?.contextPath ?? []);
+  const declared = appSettings(spec, name).contextPath ?? fromMetadata;
+  return declared && withoutTrailingSlash(declared);
+}

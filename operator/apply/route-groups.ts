@@ -1,0 +1,70 @@
+import { OPENAPI_SOURCE, routeChanged, sourceOf, type DynamicRoute } from '../../crds/dynamic-route.ts';
+import { APP_LABEL, SOURCE_LABEL } from '../../crds/resource.ts';
+import type { Mirror } from '../../core/store/mirror.ts';
+import { allDone, type Writer } from './writer.ts';
+
+export function appGroup(appResourceName: string): string {
+  return `${OPENAPI_SOURCE}/${appResourceName}`;
+}
+
+/**
+ * The generated routes, by who generated them: one group per source, and one per app.
+ * Each group is pruned on its own, and a route that is in none, being hand-written, is never touched.
+ */
+export class RouteGroups {
+  readonly #routes: Mirror<'DynamicRoute'>;
+  readonly #writer: Writer;
+  readonly #members = new Map<string, Set<string>>();
+
+  constructor(routes: Mirror<'DynamicRoute'>, writer: Writer, onChange: (group: string) => void, signal: AbortSignal) {
+    this.#routes = routes;
+    this.#writer = writer;
+    for (const route of routes.values()) this.#move(route.metadata.name, undefined, groupOf(route));
+    routes.onChange((name, next, previous) => {
+      const [from, to] = [groupOf(previous), groupOf(next)];
+      this.#move(name, from, to);
+      if (from === to && !routeChanged(next, previous)) return;
+      for (const group of new Set([from, to])) if (group !== undefined) onChange(group);
+    }, signal);
+  }
+
+  members(group: string): DynamicRoute[] {
+    return [...(this.#members.get(group) ?? [])].flatMap((name) => this.#routes.get(name) ?? []);
+  }
+
+  /** Makes the group hold exactly these routes. Adds before it removes, so that a replaced route is never missing. */
+  async sync(
+    group: string,
+    desired: readonly DynamicRoute[],
+  ): Promise<{ added: DynamicRoute[]; removed: DynamicRoute[] }> {
+    const names = new Set(desired.map(({ metadata }) => metadata.name));
+    const added = desired.filter(({ metadata }) => !this.#routes.get(metadata.name));
+    const removed = this.members(group).filter(({ metadata }) => !names.has(metadata.name));
+    const ours = desired.filter(({ metadata }) => {
+      const existing = this.#routes.get(metadata.name);
+      return !existing || groupOf(existing) === group;
+    });
+    await allDone(ours.map((route) => this.#writer.apply(route)));
+    await this.remove(removed);
+    return { added, removed };
+  }
+
+  async remove(routes: readonly DynamicRoute[]): Promise<void> {
+    await allDone(routes.map((route) => this.#writer.delete(route)));
+  }
+
+  #move(name: string, from: string | undefined, to: string | undefined): void {
+    if (from === to) return;
+    if (from !== undefined) {
+      this.#members.get(from)?.delete(name);
+      if (this.#members.get(from)?.size === 0) this.#members.delete(from);
+    }
+    if (to !== undefined) this.#members.set(to, (this.#members.get(to) ?? new Set<string>()).add(name));
+  }
+}
+
+function groupOf(route: DynamicRoute | undefined): string | undefined {
+  const labels = route?.metadata.labels;
+  if (!route || labels?.[SOURCE_LABEL] === undefined) return undefined;
+  return sourceOf(route) === OPENAPI_SOURCE ? appGroup(labels[APP_LABEL] ?? '') : sourceOf(route);
+}

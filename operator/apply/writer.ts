@@ -1,0 +1,92 @@
+import { isDeepStrictEqual } from 'node:util';
+import PQueue from 'p-queue';
+import type { DiscoveredApp } from '../../crds/discovered-app.ts';
+import type { DynamicRoute } from '../../crds/dynamic-route.ts';
+import type { GatewayResources } from '../../core/store/gateway-resources.ts';
+import type { Mirror } from '../../core/store/mirror.ts';
+import type { CustomResource, KubernetesEvent, ResourceStore } from '../../core/store/resource-store.ts';
+
+/** Instances decide whether requests fail, routes whether they are served, and status only informs. */
+const Priority = { instances: 3, configStatus: 2, routes: 1, status: 0 };
+const WRITES_AT_ONCE = 16;
+
+/** Writes only what differs, the most urgent first, and nothing once the signal has aborted. */
+export class Writer {
+  readonly #store: ResourceStore;
+  readonly #resources: GatewayResources;
+  readonly #signal: AbortSignal;
+  readonly #queue = new PQueue({ concurrency: WRITES_AT_ONCE });
+
+  constructor(store: ResourceStore, resources: GatewayResources, signal: AbortSignal) {
+    this.#store = store;
+    this.#resources = resources;
+    this.#signal = signal;
+  }
+
+  async apply<R extends DiscoveredApp | DynamicRoute>(desired: R): Promise<R> {
+    const mirror = this.#mirrorOf(desired);
+    const existing = mirror.get(desired.metadata.name) as R | undefined;
+    if (existing && conforms(existing, desired)) return existing;
+    const priority = desired.kind === 'DiscoveredApp' ? Priority.instances : Priority.routes;
+    const stored = await this.#queue.add(() => this.#store.apply(desired, this.#signal), { priority });
+    mirror.remember(stored);
+    return stored;
+  }
+
+  async delete(resource: DiscoveredApp | DynamicRoute): Promise<void> {
+    const { kind, metadata } = resource;
+    await this.#queue.add(() => this.#store.delete(kind, metadata.name, this.#signal), { priority: Priority.routes });
+    this.#mirrorOf(resource).forget(resource);
+  }
+
+  /** The status is worked out again when its turn comes, which may be much later. Gives what was there before a write. */
+  async applyStatus<R extends CustomResource>(
+    resource: R,
+    statusOf: (current: R) => R['status'],
+  ): Promise<{ before: R; after: R } | undefined> {
+    const mirror = this.#mirrorOf(resource);
+    const write = async (): Promise<{ before: R; after: R } | undefined> => {
+      const before = mirror.get(resource.metadata.name) as R | undefined;
+      const status = before && statusOf(before);
+      if (!status || sameJson(status, before.status)) return undefined;
+      const after = await this.#store.applyStatus({ ...before, status }, this.#signal);
+      if (after) mirror.remember(after);
+      return after && { before, after };
+    };
+    const status = statusOf(resource);
+    if (!status || sameJson(status, resource.status)) return undefined;
+    return this.#queue.add(write, {
+      priority: resource.kind === 'GatewayConfig' ? Priority.configStatus : Priority.status,
+    });
+  }
+
+  async record(event: KubernetesEvent): Promise<void> {
+    await this.#queue.add(() => this.#store.apply(event, this.#signal), { priority: Priority.status });
+  }
+
+  #mirrorOf({ kind }: CustomResource): Pick<Mirror<CustomResource['kind']>, 'get' | 'remember' | 'forget'> {
+    const { configs, routes, apps } = this.#resources;
+    return { GatewayConfig: configs, DynamicRoute: routes, DiscoveredApp: apps }[kind];
+  }
+}
+
+/** Waits for every write, so that none is still under way when the work is retried, then throws the first failure. */
+export async function allDone(writes: Iterable<Promise<unknown>>): Promise<void> {
+  const failure = (await Promise.allSettled(writes)).find((result) => result.status === 'rejected');
+  if (failure) throw failure.reason;
+}
+
+function conforms(existing: DiscoveredApp | DynamicRoute, desired: DiscoveredApp | DynamicRoute): boolean {
+  const { labels = {}, ownerReferences = [] } = desired.metadata;
+  const owners = existing.metadata.ownerReferences ?? [];
+  return (
+    sameJson(desired.spec, existing.spec) &&
+    Object.entries(labels).every(([key, value]) => existing.metadata.labels?.[key] === value) &&
+    ownerReferences.every(({ uid }) => owners.some((owner) => owner.uid === uid))
+  );
+}
+
+/** The round trip drops unset fields, as storing would. */
+function sameJson(ours: unknown, stored: unknown): boolean {
+  return isDeepStrictEqual(JSON.parse(JSON.stringify(ours)), stored);
+}

@@ -1,0 +1,33 @@
+import type { DiscoveredApp } from '../../crds/discovered-app.ts';
+import { OPENAPI_SOURCE, type DynamicRoute, type Endpoint } from '../../crds/dynamic-route.ts';
+import type { GatewayConfig } from '../../crds/gateway-config.ts';
+import { API_VERSION, APP_LABEL, SOURCE_LABEL } from '../../crds/resource.ts';
+import type { RouteDefinition } from '../../crds/route-definition.ts';
+import { endpointRouteName, sourceRouteName } from './names.ts';
+import { ownedBy } from './ownership.ts';
+
+export function endpointRoutes(app: DiscoveredApp, endpoints: readonly Endpoint[]): DynamicRoute[] {
+  const { appName } = app.spec;
+  const labels = { [SOURCE_LABEL]: OPENAPI_SOURCE, [APP_LABEL]: app.metadata.name };
+  const ownerReferences = ownedBy([app]);
+  return endpoints.map((endpoint) => ({
+    apiVersion: API_VERSION,
+    kind: 'DynamicRoute',
+    metadata: { name: endpointRouteName(appName, endpoint), labels, ownerReferences },
+    spec: { uri: `lb://${appName}`, endpoint },
+  }));
+}
+
+export function sourceRoutes(
+  source: string,
+  definitions: readonly RouteDefinition[],
+  configs: Iterable<GatewayConfig>,
+): DynamicRoute[] {
+  const ownerReferences = ownedBy(configs);
+  return definitions.map((spec) => ({
+    apiVersion: API_VERSION,
+    kind: 'DynamicRoute',
+    metadata: { name: sourceRouteName(source, spec.id), labels: { [SOURCE_LABEL]: source }, ownerReferences },
+    spec,
+  }));
+}

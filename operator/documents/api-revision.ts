@@ -1,0 +1,52 @@
+import type { Endpoint } from '../../crds/dynamic-route.ts';
+import { pathPrefix } from '../../crds/fields.ts';
+import { basePathOf, listOperations, type Operation } from '../../core/openapi/operations.ts';
+import type { ApiDocuments } from '../../core/openapi/revision.ts';
+import { messageOf } from '../../core/process/errors.ts';
+import { operationKey } from '../../core/routing/table/endpoint-route.ts';
+
+/** What routing needs of one revision of an app's documents. The documents themselves are not kept in memory. */
+export interface ApiRevision {
+  readonly id: string;
+  readonly parts: number;
+  readonly contextPath: string;
+  /** By operation key. */
+  readonly endpoints: ReadonlyMap<string, Endpoint>;
+  /** Operations that cannot be routed, each with why. */
+  readonly skipped: readonly string[];
+}
+
+const LONGEST_PATH = 2048;
+
+export function describeRevision(id: string, parts: number, documents: ApiDocuments): ApiRevision {
+  const endpoints = new Map<string, Endpoint>();
+  const skipped: string[] = [];
+  for (const list of documents.map(listOperations)) {
+    skipped.push(...list.skipped);
+    for (const operation of list.operations) {
+      const { endpoint, documentPath } = operation;
+      try {
+        const key = routableKey(operation);
+        endpoints.set(key, merge(endpoints.get(key), endpoint));
+      } catch (error) {
+        skipped.push(`${endpoint.method} ${documentPath}: ${messageOf(error)}`);
+      }
+    }
+  }
+  const contextPath = pathPrefix.safeParse(basePathOf(documents[0] ?? {})).data ?? '';
+  return { id, parts, contextPath, endpoints, skipped };
+}
+
+function routableKey({ endpoint }: Operation): string {
+  if (endpoint.path.length > LONGEST_PATH) throw new Error(`its path is longer than ${LONGEST_PATH} characters`);
+  if (!pathPrefix.safeParse(endpoint.contextPath ?? '').success) {
+    throw new Error("the path of its server is not a plain path; set contextPath in the app's settings");
+  }
+  return operationKey(endpoint);
+}
+
+/** Operations that differ only in their query are one route, which declares the parameters of both. */
+function merge(first: Endpoint | undefined, second: Endpoint): Endpoint {
+  if (!first || !second.queryParameters) return first ?? second;
+  return { ...first, queryParameters: [...new Set([...(first.queryParameters ?? []), ...second.queryParameters])] };
+}

@@ -1,0 +1,47 @@
+import type { DiscoveredApp, Revision } from '../../crds/discovered-app.ts';
+import { APP_LABEL } from '../../crds/resource.ts';
+import { PART_KEY, partNames, unpack, type ApiDocuments } from '../../core/openapi/revision.ts';
+import type { ResourceStore } from '../../core/store/resource-store.ts';
+import { ownedBy } from '../desired/ownership.ts';
+
+// Far above any document limit. It only keeps a tampered ConfigMap from exhausting memory.
+const LARGEST_UNPACKED = 512 * 1024 * 1024 - 32;
+
+/** Keeps documents in immutable ConfigMaps, for the proxies and for the next leader. */
+export class Archive {
+  readonly #store: ResourceStore;
+  readonly #signal: AbortSignal;
+
+  constructor(store: ResourceStore, signal: AbortSignal) {
+    this.#store = store;
+    this.#signal = signal;
+  }
+
+  async save(app: DiscoveredApp, id: string, parts: readonly string[]): Promise<void> {
+    const owner = app.metadata.name;
+    for (const [index, name] of partNames(owner, { id, parts: parts.length }).entries()) {
+      const metadata = { name, labels: { [APP_LABEL]: owner }, ownerReferences: ownedBy([app]) };
+      const binaryData = { [PART_KEY]: parts[index] ?? '' };
+      // A leftover of the same name may hold other bytes for the same document, and could not be changed.
+      if (await this.#store.get('ConfigMap', name, this.#signal))
+        await this.#store.delete('ConfigMap', name, this.#signal);
+      await this.#store.apply(
+        { apiVersion: 'v1', kind: 'ConfigMap', metadata, immutable: true, binaryData },
+        this.#signal,
+      );
+    }
+  }
+
+  /** Gives nothing if a part is missing or damaged. */
+  async load(appName: string, revision: Revision): Promise<ApiDocuments | undefined> {
+    const maps = await Promise.all(
+      partNames(appName, revision).map((name) => this.#store.get('ConfigMap', name, this.#signal)),
+    );
+    const parts = maps.map((map) => map?.binaryData?.[PART_KEY] ?? '');
+    return unpack(parts, LARGEST_UNPACKED).catch(() => undefined);
+  }
+
+  async remove(appName: string, revision: Revision): Promise<void> {
+    for (const name of partNames(appName, revision)) await this.#store.delete('ConfigMap', name, this.#signal);
+  }
+}

@@ -1,0 +1,108 @@
+import { Agent } from 'undici';
+import type { AppSettings } from '../../crds/config/apps.ts';
+import { originOf } from '../../crds/discovered-app.ts';
+import { toMillis } from '../../crds/duration.ts';
+import { withoutTrailingSlash } from '../../crds/fields.ts';
+import { appSettings, type GatewayConfigSpec } from '../../crds/gateway-config.ts';
+import { toBytes } from '../../crds/size.ts';
+import { AddressGuard } from '../../core/network/address-guard.ts';
+import { clientTls, createConnector } from '../../core/network/connector.ts';
+import { basicAuthorization, download, HttpStatusError } from '../../core/network/download.ts';
+import type { JsonObject } from '../../core/openapi/json.ts';
+import { listOperations } from '../../core/openapi/operations.ts';
+import { DocumentError, readDocument } from '../../core/openapi/read-document.ts';
+import { withoutHosts, type ApiDocuments } from '../../core/openapi/revision.ts';
+import { messageOf } from '../../core/process/errors.ts';
+import type { Secrets } from '../../core/store/secrets.ts';
+import type { KnownInstance } from '../eureka/listing.ts';
+
+type SecretReader = Pick<Secrets, 'read' | 'has'>;
+
+/** The settings that decide what a fetch brings. When they change, every document is fetched again. */
+export function documentSettings(spec: GatewayConfigSpec, appName: string): unknown[] {
+  const { contextPath, docPath, docPort, groups } = appSettings(spec, appName);
+  return [spec.discovery.docPath, contextPath, docPath, docPort, groups];
+}
+
+/** Fetches the documents of one instance. The message of a failure names the URL and what to do. */
+export async function fetchDocuments(
+  known: KnownInstance,
+  spec: GatewayConfigSpec,
+  secrets: SecretReader,
+  signal: AbortSignal,
+): Promise<ApiDocuments> {
+  const { discovery, upstream, limits } = spec;
+  const app = appSettings(spec, known.app);
+  const given = app.contextPath ?? known.registration?.contextPath;
+  const contextPath = given && withoutTrailingSlash(given);
+  const headers = { accept: 'application/json, application/yaml;q=0.9, */*;q=0.8', ...credentials(app, secrets) };
+  const timeout = toMillis(discovery.docTimeout);
+  const connect = createConnector({
+    timeout: toMillis(upstream.connectTimeout),
+    guard: new AddressGuard(discovery.allowedNetworks),
+    tls: () => clientTls(upstream.tls, secrets.read),
+  });
+  const dispatcher = new Agent({ connect });
+
+  const fetchOne = async ([url = '', ...fallbacks]: string[]): Promise<JsonObject> => {
+    try {
+      const limit = { bytes: toBytes(limits.document), name: `limits.document (${limits.document})` };
+      const deadline = AbortSignal.any([signal, AbortSignal.timeout(timeout)]);
+      const text = await download({ url, headers, dispatcher, limit, silenceLimit: 0, signal: deadline });
+      const document = withoutHosts(await readDocument(text, limits), contextPath);
+      if (listOperations(document).operations.length <= limits.documentOperations) return document;
+      throw new DocumentError(`it has more operations than limits.documentOperations (${limits.documentOperations})`);
+    } catch (error) {
+      if (error instanceof HttpStatusError && error.status === 404 && fallbacks.length > 0) return fetchOne(fallbacks);
+      throw new Error(`${url}: ${explain(error, known.app)}`, { cause: error });
+    }
+  };
+
+  try {
+    const documents: JsonObject[] = [];
+    for (const group of app.groups ?? [undefined]) {
+      documents.push(await fetchOne(documentUrls(known, app, discovery.docPath, contextPath, group)));
+    }
+    return documents;
+  } finally {
+    await dispatcher.destroy();
+  }
+}
+
+/** Where the document may be, likeliest first. Always on the instance's own host. */
+function documentUrls(
+  { instance, registration }: KnownInstance,
+  app: AppSettings,
+  defaultPath: string,
+  contextPath: string | undefined,
+  group: string | undefined,
+): string[] {
+  const origin = originOf({ ...instance, port: app.docPort ?? instance.port });
+  const docPath = app.docPath ?? registration?.docPath ?? defaultPath;
+  const path = group === undefined ? docPath : `${withoutTrailingSlash(docPath)}/${encodeURIComponent(group)}`;
+  if (app.docPort !== undefined) return [origin + path];
+  if (contextPath === undefined) {
+    return [...new Set([registration?.likelyContextPath ?? '', ''])].map((context) => origin + context + path);
+  }
+  // People often give the doc path with the context path already in it.
+  return [origin + contextPath + path, ...(contextPath && path.startsWith(`${contextPath}/`) ? [origin + path] : [])];
+}
+
+function credentials({ docCredentialsSecretRef: ref }: AppSettings, secrets: SecretReader): Record<string, string> {
+  if (!ref) return {};
+  const value = (key: string): string => secrets.read({ ...ref, key }).toString();
+  if (secrets.has({ ...ref, key: 'token' })) return { authorization: `Bearer ${value('token').trim()}` };
+  return { authorization: basicAuthorization(value('username'), value('password')) };
+}
+
+function explain(error: unknown, app: string): string {
+  if (error instanceof DOMException && error.name === 'TimeoutError') return 'no reply within discovery.docTimeout';
+  if (!(error instanceof HttpStatusError)) return messageOf(error);
+  if (error.status === 404) {
+    return `${error.message}. Add springdoc to the app, set docPath or contextPath in apps.${app}, or exclude the app`;
+  }
+  const needsLogin = error.status === 401 || error.status === 403 || (error.status >= 300 && error.status < 400);
+  return needsLogin
+    ? `${error.message}. Open the path in the app, or set apps.${app}.docCredentialsSecretRef`
+    : error.message;
+}

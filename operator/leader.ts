@@ -1,0 +1,225 @@
+import { setMaxListeners } from 'node:events';
+import type { Fault } from '../crds/faults.ts';
+import type { GatewayConfig, GatewayConfigSpec } from '../crds/gateway-config.ts';
+import { specChanged } from '../crds/resource.ts';
+import { messageOf } from '../core/process/errors.ts';
+import type { Log } from '../core/process/log.ts';
+import type { Catalog } from '../core/routing/catalog.ts';
+import { compileSettings, type ActiveConfig, type Settings } from '../core/routing/table/settings.ts';
+import type { TableBuilder } from '../core/routing/table/table-builder.ts';
+import { feedTables, type TableConsumer } from '../core/routing/table/table-feed.ts';
+import type { GatewayResources } from '../core/store/gateway-resources.ts';
+import type { CustomResource, ResourceStore } from '../core/store/resource-store.ts';
+import { Secrets } from '../core/store/secrets.ts';
+import { AppReconciler } from './app-reconciler.ts';
+import { appGroup, RouteGroups } from './apply/route-groups.ts';
+import { Task } from './apply/task.ts';
+import { allDone, Writer } from './apply/writer.ts';
+import { appResourceName } from './desired/names.ts';
+import { Archive } from './documents/archive.ts';
+import { Poller } from './eureka/poller.ts';
+import { Registry } from './eureka/registry.ts';
+import type { OperatorMetrics, Stage } from './metrics.ts';
+import type { RouteSource } from './sources/route-source.ts';
+import { SourceReconciler } from './sources/source-reconciler.ts';
+import { isCurrent } from './status/conditions.ts';
+import { activeStatus, standbyStatus } from './status/config-status.ts';
+import { eventAbout, transition, type Happening } from './status/events.ts';
+import { routeStatus } from './status/route-status.ts';
+import { secretFaults } from './status/secret-faults.ts';
+import type { Term } from './term.ts';
+
+export interface LeaderOptions {
+  store: ResourceStore;
+  resources: GatewayResources;
+  catalog: Catalog;
+  sources: readonly RouteSource[];
+  log: Log;
+  metrics: OperatorMetrics;
+  secretPollInterval: number;
+}
+
+// Lets a burst of changes settle, so that one status is written instead of each step on the way.
+const STATUS_DELAY = 100;
+
+/** Everything that the operator does while it holds the Lease. It starts from the stored resources and nothing else. */
+export class Leader implements Term, TableConsumer {
+  readonly signal: AbortSignal;
+  readonly resources: GatewayResources;
+  readonly secrets: Secrets;
+  readonly registry: Registry;
+  readonly writer: Writer;
+  readonly groups: RouteGroups;
+  readonly archive: Archive;
+  builder: TableBuilder | undefined;
+  readonly #options: LeaderOptions;
+  readonly #poller = new Poller((spec, signal) => this.#poll(spec, signal));
+  /** By route group. */
+  readonly #apps = new Map<string, AppReconciler>();
+  readonly #sources: Map<string, SourceReconciler>;
+  readonly #configStatus: Task;
+  readonly #appStatus: Task;
+  readonly #routeStatus: Task;
+  #config: ActiveConfig | undefined;
+  #secretFaults: readonly Fault[] = [];
+
+  constructor(options: LeaderOptions, signal: AbortSignal) {
+    const { store, resources } = options;
+    // Each write in flight listens to it.
+    setMaxListeners(0, signal);
+    this.#options = options;
+    this.signal = signal;
+    this.resources = resources;
+    this.secrets = new Secrets(store, options.secretPollInterval, signal);
+    this.registry = new Registry(resources.apps.values());
+    this.writer = new Writer(store, resources, signal);
+    this.groups = new RouteGroups(resources.routes, this.writer, (group) => this.#onGroupChanged(group), signal);
+    this.archive = new Archive(store, signal);
+    this.#sources = new Map(options.sources.map((source) => [source.name, new SourceReconciler(source, this)]));
+    this.#configStatus = this.#statusTask(resources.configs, (config) => this.#statusOfConfig(config));
+    this.#appStatus = this.#statusTask(resources.apps, (app) =>
+      this.#apps.get(appGroup(app.metadata.name))?.status(app),
+    );
+    this.#routeStatus = this.#statusTask(resources.routes, (route) => routeStatus(route, this.builder));
+  }
+
+  async start(): Promise<void> {
+    const { resources, signal } = this;
+    signal.addEventListener('abort', () => {
+      this.#poller.restart(undefined);
+      for (const app of this.#apps.values()) app.documents.stop();
+    });
+    this.secrets.onChange(() => {
+      this.#checkSecrets();
+      for (const { documents } of this.#apps.values()) if (documents.failure !== undefined) documents.refetch();
+    });
+    resources.apps.onChange((name, next, previous) => {
+      if (specChanged(next, previous)) this.#apps.get(appGroup(name))?.appTask.trigger();
+    }, signal);
+    await feedTables(resources, this.#options.catalog, this, signal);
+  }
+
+  /** Polls Eureka and fetches every document again, now. */
+  refresh(): void {
+    this.#poller.restart(this.#spec);
+    for (const app of this.#apps.values()) app.documents.refetch();
+  }
+
+  prepare({ spec }: Settings): Promise<void> {
+    return this.secrets.load({ ...spec, routes: undefined, defaultFilters: undefined });
+  }
+
+  swap(builder: TableBuilder | undefined, config: ActiveConfig | undefined): void {
+    if (this.signal.aborted) return;
+    const [newSettings, configsChanged] = [builder !== this.builder, config !== this.#config];
+    this.builder = builder;
+    this.#config = config;
+    if (newSettings) {
+      this.secrets.keepOnly(this.#spec);
+      this.#checkSecrets();
+      this.#poller.restart(this.#spec);
+      for (const source of this.#sources.values()) source.restart(this.#spec);
+    }
+    // Any GatewayConfig that comes or goes changes who owns the generated resources.
+    if (configsChanged) {
+      this.#reconcileApps();
+      for (const source of this.#sources.values()) source.task.trigger();
+    }
+    this.#routeStatus.trigger(STATUS_DELAY);
+    this.onProgress();
+  }
+
+  task(stage: Stage, work: () => Promise<void>): Task {
+    return new Task(work, (error) => this.fail(stage, error), this.signal);
+  }
+
+  fail(stage: Stage, error: unknown): void {
+    if (this.signal.aborted) return;
+    this.#options.metrics.countError(stage);
+    this.#options.log.error('a step failed and will be tried again', { stage, cause: messageOf(error) });
+  }
+
+  tell(resource: CustomResource, happening: Happening | undefined): void {
+    if (!happening) return;
+    const { type, reason, message } = happening;
+    this.#options.log[type === 'Warning' ? 'warn' : 'info'](message, {
+      [resource.kind]: resource.metadata.name,
+      reason,
+    });
+    this.writer.record(eventAbout(resource, happening)).catch((error: unknown) => this.fail('status', error));
+  }
+
+  onProgress(): void {
+    this.#configStatus.trigger(STATUS_DELAY);
+    this.#appStatus.trigger(STATUS_DELAY);
+  }
+
+  get #spec(): GatewayConfigSpec | undefined {
+    return this.builder?.table.settings.spec;
+  }
+
+  async #poll(spec: GatewayConfigSpec, signal: AbortSignal): Promise<void> {
+    await this.registry.poll(spec, this.secrets.read, signal);
+    if (signal.aborted) return;
+    const outcome = this.registry.health.state === 'good' ? 'good' : 'failed';
+    this.#options.metrics.notePoll(spec.eureka ? outcome : 'unconfigured');
+    this.#reconcileApps();
+    this.onProgress();
+  }
+
+  #reconcileApps(): void {
+    const stored = [...this.resources.apps.values()].map(({ spec }) => spec.appName);
+    const names = new Map(
+      [...this.registry.apps.keys(), ...stored].map((name) => [appGroup(appResourceName(name)), name]),
+    );
+    for (const [group, app] of this.#apps) {
+      if (names.has(group)) continue;
+      app.documents.stop();
+      this.#apps.delete(group);
+    }
+    for (const [group, name] of names) {
+      const app = this.#apps.get(group) ?? new AppReconciler(name, this);
+      this.#apps.set(group, app);
+      app.appTask.trigger();
+    }
+  }
+
+  #onGroupChanged(group: string): void {
+    (this.#apps.get(group)?.routesTask ?? this.#sources.get(group)?.task)?.trigger();
+  }
+
+  #checkSecrets(): void {
+    this.#secretFaults = this.#spec ? secretFaults(this.#spec, this.secrets.read) : [];
+    this.onProgress();
+  }
+
+  #statusTask<R extends CustomResource>(
+    mirror: { values(): Iterable<R> },
+    statusOf: (resource: R) => R['status'],
+  ): Task {
+    const update = async (resource: R): Promise<void> => {
+      const written = await this.writer.applyStatus(resource, statusOf);
+      if (written) this.tell(written.after, transition(written.before, written.after));
+    };
+    return this.task('status', () => allDone([...mirror.values()].map(update)));
+  }
+
+  #statusOfConfig(config: GatewayConfig): GatewayConfig['status'] {
+    const active = this.#config;
+    if (!active || config.metadata.deletionTimestamp) return undefined;
+    if (config.metadata.uid !== active.resource.metadata.uid) {
+      return standbyStatus(config, compileSettings(config.spec, this.#options.catalog).faults ?? [], active.resource);
+    }
+    // Until the first poll, the last leader's word stands.
+    const unpolled = this.registry.health.state === 'unpolled' && this.builder && isCurrent(config);
+    if (unpolled || specChanged(config, active.resource)) return undefined;
+    return activeStatus(config, {
+      active,
+      registry: this.registry.health,
+      secretFaults: this.#secretFaults,
+      sourceProblems: [...this.#sources.values()].flatMap(({ problems }) => problems),
+      apps: this.resources.apps.size,
+      routes: this.builder?.table.routes.size ?? 0,
+    });
+  }
+}

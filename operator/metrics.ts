@@ -1,0 +1,83 @@
+import { Counter, Gauge, type Registry } from 'prom-client';
+import { sampledGauge } from '../core/process/admin-server.ts';
+import type { GatewayResources } from '../core/store/gateway-resources.ts';
+import { readyCondition } from './status/conditions.ts';
+
+const STAGES = ['poll', 'documents', 'apps', 'routes', 'status', 'lease'] as const;
+export type Stage = (typeof STAGES)[number];
+
+export class OperatorMetrics {
+  readonly #errors: Counter<'stage'>;
+  readonly #leader: Gauge;
+  #leading = false;
+  #lastGoodPoll: number | undefined;
+
+  constructor(registry: Registry, resources: GatewayResources) {
+    const registers = [registry];
+    this.#errors = new Counter({
+      name: 'dynamic_gateway_operator_reconcile_errors_total',
+      help: 'Failed steps of the operator. Each is tried again.',
+      labelNames: ['stage'],
+      registers,
+    });
+    for (const stage of STAGES) this.#errors.inc({ stage }, 0);
+    this.#leader = new Gauge({
+      name: 'dynamic_gateway_operator_leader',
+      help: '1 on the replica that leads.',
+      registers,
+    });
+
+    // Only the leader reports these, so that a sum over replicas is right.
+    const whileLeading =
+      <T>(samples: () => T[]) =>
+      (): T[] =>
+        this.#leading ? samples() : [];
+    sampledGauge(
+      registry,
+      {
+        name: 'dynamic_gateway_operator_last_poll_timestamp_seconds',
+        help: 'When Eureka last gave a listing, or 0. Absent if no registry is configured.',
+        labelNames: ['registry'],
+      },
+      whileLeading(() =>
+        this.#lastGoodPoll === undefined ? [] : [[{ registry: 'eureka' }, this.#lastGoodPoll / 1000]],
+      ),
+    );
+    for (const [what, mirror] of [
+      ['routes', resources.routes],
+      ['apps', resources.apps],
+      ['configs', resources.configs],
+    ] as const) {
+      sampledGauge(
+        registry,
+        {
+          name: `dynamic_gateway_operator_${what}`,
+          help: `${mirror.kind}s by their Ready condition.`,
+          labelNames: ['ready', 'reason'],
+        },
+        whileLeading(() => {
+          const conditions = [...mirror.values()].flatMap((resource) => readyCondition(resource) ?? []);
+          const groups = Map.groupBy(conditions, ({ status, reason }) => `${status.toLowerCase()} ${reason}`);
+          return [...groups].map(([key, { length }]) => {
+            const [ready = '', reason = ''] = key.split(' ');
+            return [{ ready, reason }, length];
+          });
+        }),
+      );
+    }
+  }
+
+  setLeading(leading: boolean): void {
+    this.#leading = leading;
+    this.#leader.set(Number(leading));
+  }
+
+  countError(stage: Stage): void {
+    this.#errors.inc({ stage });
+  }
+
+  notePoll(outcome: 'good' | 'failed' | 'unconfigured'): void {
+    if (outcome === 'failed') this.countError('poll');
+    this.#lastGoodPoll = { good: Date.now(), failed: this.#lastGoodPoll ?? 0, unconfigured: undefined }[outcome];
+  }
+}

@@ -1,0 +1,54 @@
+import { randomUUID } from 'node:crypto';
+import { hostname } from 'node:os';
+import type { Registry } from 'prom-client';
+import { messageOf } from '../core/process/errors.ts';
+import { aborted } from '../core/process/shutdown.ts';
+import { runForLeader } from './leader-election.ts';
+import { Leader, type LeaderOptions } from './leader.ts';
+import { OperatorMetrics } from './metrics.ts';
+import { configSource } from './sources/config-source.ts';
+
+export interface OperatorOptions extends Omit<LeaderOptions, 'metrics'> {
+  registry: Registry;
+  leaseDuration: number;
+}
+
+export interface Operator {
+  /** Ready once its first lists are in, whether or not it leads. */
+  isReady(): boolean;
+  stop(): Promise<void>;
+}
+
+export function startOperator(options: OperatorOptions): Operator {
+  const { store, resources, log, leaseDuration } = options;
+  const metrics = new OperatorMetrics(options.registry, resources);
+  const identity = `${hostname()}_${randomUUID().slice(0, 8)}`;
+  const stopping = new AbortController();
+  let ready = false;
+
+  const lead = (term: AbortSignal): void => {
+    log.info('leading', { identity });
+    metrics.setLeading(true);
+    term.addEventListener('abort', () => {
+      log.info('no longer leading', { identity });
+      metrics.setLeading(false);
+    });
+    void new Leader({ ...options, sources: [configSource, ...options.sources], metrics }, term).start();
+  };
+  const onError = (error: unknown): void => {
+    metrics.countError('lease');
+    log.warn('cannot reach the Lease', { cause: messageOf(error) });
+  };
+  const running = Promise.race([resources.synced(), aborted(stopping.signal)]).then(() => {
+    ready = true;
+    return runForLeader({ store, identity, leaseDuration, lead, onError }, stopping.signal);
+  });
+
+  return {
+    isReady: () => ready && !stopping.signal.aborted,
+    stop() {
+      stopping.abort();
+      return running;
+    },
+  };
+}

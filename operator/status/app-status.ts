@@ -1,0 +1,52 @@
+import type { DiscoveredApp } from '../../crds/discovered-app.ts';
+import { baseStatus, firstOf, type Readiness } from './conditions.ts';
+
+export interface AppFacts {
+  /** Whether its document is wanted at all. */
+  readonly documented: boolean;
+  readonly documentFailure: string | undefined;
+  readonly routes: number;
+  readonly skipped: readonly string[];
+}
+
+const MOST_SKIPPED = 50;
+
+export function appStatus(app: DiscoveredApp, facts: AppFacts): DiscoveredApp['status'] {
+  const { instances } = app.spec;
+  const up = instances.filter(({ status }) => status === 'UP').length;
+  const document = documentState(app, facts);
+  return {
+    ...baseStatus(app, readiness(app, facts, up, document)),
+    instances: `${up}/${instances.length}`,
+    routes: facts.routes,
+    document,
+    skipped: facts.skipped.length > 0 ? firstOf(facts.skipped, MOST_SKIPPED) : undefined,
+  };
+}
+
+type DocumentState = NonNullable<DiscoveredApp['status']>['document'];
+
+function documentState({ spec }: DiscoveredApp, { documented, documentFailure }: AppFacts): DocumentState {
+  if (!documented) return 'Unused';
+  if (documentFailure !== undefined) return 'Failed';
+  return spec.revisions?.length ? 'Fetched' : 'Pending';
+}
+
+function readiness({ spec }: DiscoveredApp, facts: AppFacts, up: number, document: DocumentState): Readiness {
+  const unready = (reason: string, message: string): Readiness => ({ ready: false, reason, message });
+  const seeSkipped = facts.skipped.length > 0 ? ' See status.skipped for what cannot be used.' : '';
+  if (spec.absentSince) {
+    return unready('Absent', 'It has left the registry. Routes that are contested or frozen stay, and answer 503.');
+  }
+  if (up === 0) return unready('NoInstances', `No instance is UP in Eureka, so its routes answer 503.${seeSkipped}`);
+  if (document === 'Pending') return unready('DocumentPending', 'Its OpenAPI document is being fetched.');
+  if (document === 'Failed') {
+    const kept = facts.routes > 0 ? ' Its last good routes are kept.' : '';
+    return unready('DocumentFailed', `Its OpenAPI document cannot be had from ${facts.documentFailure ?? ''}.${kept}`);
+  }
+  if (document === 'Fetched')
+    return { ready: true, reason: 'Routed', message: `Its operations have routes.${seeSkipped}` };
+  const why = spec.exposed ? 'discovery.endpoints is false' : 'the discovery settings leave it out';
+  const message = `It has no endpoint routes because ${why}. lb://${spec.appName} reaches it.${seeSkipped}`;
+  return { ready: true, reason: spec.exposed ? 'Listed' : 'Excluded', message };
+}

@@ -1,0 +1,49 @@
+import type { Condition } from '../../crds/resource.ts';
+import type { CustomResource } from '../../core/store/resource-store.ts';
+
+export interface Readiness {
+  readonly ready: boolean;
+  readonly reason: string;
+  readonly message: string;
+}
+
+const LONGEST_MESSAGE = 2000;
+
+export function readyCondition(resource: CustomResource): Condition | undefined {
+  return resource.status?.conditions?.find(({ type }) => type === 'Ready');
+}
+
+/** Whether the stored status is about the current spec. */
+export function isCurrent({ metadata, status }: CustomResource): boolean {
+  return status?.observedGeneration === metadata.generation;
+}
+
+/** The fields that every status has. Equal input gives equal output, so an unchanged status is never written. */
+export function baseStatus(
+  resource: CustomResource,
+  { ready, reason, message }: Readiness,
+): { observedGeneration: number | undefined; conditions: Condition[] } {
+  const observedGeneration = resource.metadata.generation;
+  const status = ready ? 'True' : 'False';
+  const previous = readyCondition(resource);
+  const lastTransitionTime = previous?.status === status ? previous.lastTransitionTime : timestamp();
+  const text = shorten(message, LONGEST_MESSAGE);
+  return {
+    observedGeneration,
+    conditions: [{ type: 'Ready', status, reason, message: text, observedGeneration, lastTransitionTime }],
+  };
+}
+
+export function timestamp(): string {
+  return new Date().toISOString().replace(/\.\d+/, '');
+}
+
+export function shorten(text: string, longest: number): string {
+  return (text.length > longest ? `${text.slice(0, longest - 1)}…` : text).toWellFormed();
+}
+
+/** The first entries of a list that may be too long to store. */
+export function firstOf(entries: readonly string[], most: number): string[] {
+  const shown = entries.slice(0, most).map((entry) => shorten(entry, 500));
+  return entries.length > most ? [...shown, `and ${entries.length - most} more`] : shown;
+}

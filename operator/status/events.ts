@@ -1,0 +1,47 @@
+import type { DynamicRoute } from '../../crds/dynamic-route.ts';
+import type { CustomResource, KubernetesEvent } from '../../core/store/resource-store.ts';
+import { digest } from '../desired/names.ts';
+import { firstOf, readyCondition, shorten, timestamp } from './conditions.ts';
+
+export type Happening = Pick<KubernetesEvent, 'type' | 'reason' | 'message'>;
+
+/** Named after what it says, so that a state that keeps coming back refreshes one Event instead of adding more. */
+export function eventAbout({ apiVersion, kind, metadata }: CustomResource, happening: Happening): KubernetesEvent {
+  const { name, namespace, uid } = metadata;
+  const now = timestamp();
+  return {
+    apiVersion: 'v1',
+    kind: 'Event',
+    metadata: { name: `${name.slice(0, 200).replace(/\W+$/, '')}.${digest(JSON.stringify([uid, happening]))}` },
+    involvedObject: { apiVersion, kind, name, namespace, uid },
+    ...happening,
+    message: shorten(happening.message, 1000),
+    source: { component: 'dynamic-gateway' },
+    firstTimestamp: now,
+    lastTimestamp: now,
+    count: 1,
+  };
+}
+
+// Expected states, which would only bury the Events that matter.
+const UNREMARKABLE = new Set(['Preview', 'DocumentPending', 'Polling']);
+
+/** What a change of status is worth telling. A route that simply works is not: there may be thousands. */
+export function transition(before: CustomResource, after: CustomResource): Happening | undefined {
+  const [was, is] = [readyCondition(before), readyCondition(after)];
+  if (!is || UNREMARKABLE.has(is.reason)) return undefined;
+  const { reason, message } = is;
+  if (is.status === 'False') return was?.message === message ? undefined : { type: 'Warning', reason, message };
+  const recovered = was?.status === 'False' && !UNREMARKABLE.has(was.reason);
+  const remarkable = after.kind === 'DynamicRoute' ? recovered : was?.reason !== reason;
+  return remarkable ? { type: 'Normal', reason, message } : undefined;
+}
+
+export function apiChange(added: readonly DynamicRoute[], removed: readonly DynamicRoute[]): Happening | undefined {
+  const sentence = (verb: string, routes: readonly DynamicRoute[]): string[] => {
+    const names = routes.map(({ spec: { endpoint } }) => `${endpoint?.method ?? ''} ${endpoint?.path ?? ''}`).sort();
+    return names.length > 0 ? [`${verb}: ${firstOf(names, 10).join(', ')}.`] : [];
+  };
+  const message = [...sentence('Added', added), ...sentence('Removed', removed)].join(' ');
+  return message ? { type: 'Normal', reason: 'ApiChanged', message } : undefined;
+}

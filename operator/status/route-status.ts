@@ -1,0 +1,30 @@
+import { sourceOf, type DynamicRoute } from '../../crds/dynamic-route.ts';
+import { routeIdOf, type TableBuilder } from '../../core/routing/table/table-builder.ts';
+import { summarize } from '../../core/routing/table/verdict.ts';
+import { baseStatus, type Readiness } from './conditions.ts';
+
+const NO_CONFIG: Readiness = {
+  ready: false,
+  reason: 'NoConfig',
+  message: 'Not served until this namespace has a valid GatewayConfig.',
+};
+
+/** Gives nothing for the mirror of a definition that has just been removed. */
+export function routeStatus(resource: DynamicRoute, builder: TableBuilder | undefined): DynamicRoute['status'] {
+  const source = sourceOf(resource);
+  if (!builder) return { ...baseStatus(resource, NO_CONFIG), source };
+  const verdict = builder.verdict(routeIdOf(resource));
+  if (!verdict) return undefined;
+
+  const { settings, services } = builder.table;
+  const { route } = verdict;
+  const target = route?.target;
+  const readiness =
+    verdict.ready && target?.kind === 'app' && !services.has(target.name) ? appNotFound(target.name) : verdict;
+  return { ...baseStatus(resource, readiness), ...(route && summarize(route, settings)), source };
+}
+
+function appNotFound(name: string): Readiness {
+  const message = `It answers 503: no app or VIP address ${name} is registered. See "kubectl get discoveredapps".`;
+  return { ready: false, reason: 'AppNotFound', message };
+}

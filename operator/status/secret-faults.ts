@@ -1,0 +1,28 @@
+import type { Fault, FieldPath } from '../../crds/faults.ts';
+import type { GatewayConfigSpec } from '../../crds/gateway-config.ts';
+import { keyFaults } from '../../core/auth/issuers.ts';
+import { clientTls } from '../../core/network/connector.ts';
+import { messageOf } from '../../core/process/errors.ts';
+import type { ReadSecret } from '../../core/store/secrets.ts';
+
+/** Tries each Secret the way its user will. The proxy cannot write status, so the operator speaks for it. */
+export function secretFaults({ jwt, eureka, upstream }: GatewayConfigSpec, read: ReadSecret): Fault[] {
+  const tryOut = (path: FieldPath, use: () => unknown): Fault[] => {
+    try {
+      use();
+      return [];
+    } catch (error) {
+      return [{ path, message: messageOf(error) }];
+    }
+  };
+  const credentials = eureka?.credentialsSecretRef;
+  return [
+    ...keyFaults(jwt.issuers, read),
+    ...tryOut(
+      ['eureka', 'credentialsSecretRef'],
+      () => credentials && ['username', 'password'].map((key) => read({ ...credentials, key })),
+    ),
+    ...tryOut(['eureka', 'caSecretRef'], () => clientTls(eureka, read)),
+    ...tryOut(['upstream', 'tls'], () => clientTls(upstream.tls, read)),
+  ];
+}

@@ -1,0 +1,31 @@
+import type { TableBuilder } from '../core/routing/table/table-builder.ts';
+import type { GatewayResources } from '../core/store/gateway-resources.ts';
+import type { CustomResource } from '../core/store/resource-store.ts';
+import type { Secrets } from '../core/store/secrets.ts';
+import type { RouteGroups } from './apply/route-groups.ts';
+import type { Task } from './apply/task.ts';
+import type { Writer } from './apply/writer.ts';
+import type { Archive } from './documents/archive.ts';
+import type { Registry } from './eureka/registry.ts';
+import type { Stage } from './metrics.ts';
+import type { Happening } from './status/events.ts';
+
+/** What the reconcilers share during one term of leadership. */
+export interface Term {
+  /** Aborts when the lease is lost. */
+  readonly signal: AbortSignal;
+  readonly resources: GatewayResources;
+  readonly secrets: Secrets;
+  readonly registry: Registry;
+  readonly writer: Writer;
+  readonly groups: RouteGroups;
+  readonly archive: Archive;
+  /** Unset while there is no usable GatewayConfig. */
+  readonly builder: TableBuilder | undefined;
+  task(stage: Stage, work: () => Promise<void>): Task;
+  fail(stage: Stage, error: unknown): void;
+  /** Logs it and records an Event. */
+  tell(resource: CustomResource, happening: Happening | undefined): void;
+  /** Something that a status depends on has changed. */
+  onProgress(): void;
+}
