@@ -1,0 +1,36 @@
+import { Command } from 'commander';
+import { createLog, type LogOptions } from '../../core/process/log.ts';
+import { aborted, shutdownSignal } from '../../core/process/shutdown.ts';
+import { builtInCatalog } from '../../core/routing/built-in.ts';
+import { connect } from './connect.ts';
+import { addCommonOptions, addOperatorOptions, addProxyOptions, IN_CLUSTER, namespaceOption } from './options.ts';
+import { serve, type CommonFlags, type OperatorFlags, type ProxyFlags, type ServeOptions } from './serve.ts';
+
+type ClusterFlags = CommonFlags & LogOptions & { namespace?: string };
+
+export function operatorCommand(): Command {
+  const command = clusterCommand('operator', 'turn the apps in Eureka into DynamicRoutes in a cluster');
+  addOperatorOptions(command);
+  return command.action((flags: ClusterFlags & OperatorFlags) => serveInCluster(flags, { operator: flags }));
+}
+
+export function proxyCommand(): Command {
+  const command = clusterCommand('proxy', "serve a cluster's DynamicRoutes");
+  addProxyOptions(command, IN_CLUSTER);
+  return command.action((flags: ClusterFlags & ProxyFlags) => serveInCluster(flags, { proxy: flags }));
+}
+
+function clusterCommand(name: string, description: string): Command {
+  const command = new Command(name).description(description).addOption(namespaceOption());
+  addCommonOptions(command, IN_CLUSTER);
+  return command;
+}
+
+async function serveInCluster(flags: ClusterFlags, part: Pick<ServeOptions, 'proxy' | 'operator'>): Promise<void> {
+  const shutdown = shutdownSignal();
+  const cluster = await connect(flags.namespace);
+  const served = await serve({ store: cluster.store, catalog: builtInCatalog, log: createLog(flags), flags, ...part });
+  await aborted(shutdown);
+  await served.stop();
+  await cluster.close();
+}

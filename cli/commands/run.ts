@@ -1,0 +1,39 @@
+import { Command } from 'commander';
+import { createLog, type Log, type LogOptions } from '../../core/process/log.ts';
+import { aborted, shutdownSignal } from '../../core/process/shutdown.ts';
+import { builtInCatalog } from '../../core/routing/built-in.ts';
+import { MemoryStore } from '../../core/store/memory-store.ts';
+import { followManifests } from '../manifests/follow.ts';
+import { addCommonOptions, addProxyOptions, filesOption, ON_A_DESK } from './options.ts';
+import { serve, type CommonFlags, type ProxyFlags, type Served } from './serve.ts';
+
+export type StandaloneFlags = CommonFlags & ProxyFlags & LogOptions;
+
+// Nobody else runs for it.
+const LEASE_DURATION = 3_600_000;
+
+export function runCommand(): Command {
+  return standaloneCommand('run', 'run operator and proxy in one process, from manifests, with no cluster')
+    .addOption(filesOption())
+    .action(async (flags: StandaloneFlags & { file: string[] }) => {
+      const shutdown = shutdownSignal();
+      const log = createLog(flags);
+      const store = new MemoryStore();
+      await followManifests({ paths: flags.file, store, catalog: builtInCatalog, log }, shutdown);
+      const served = await serveStandalone(store, log, flags);
+      await aborted(shutdown);
+      await served.stop();
+    });
+}
+
+export function standaloneCommand(name: string, description: string): Command {
+  const command = new Command(name).description(description);
+  addCommonOptions(command, ON_A_DESK);
+  addProxyOptions(command, ON_A_DESK);
+  return command;
+}
+
+export function serveStandalone(store: MemoryStore, log: Log, flags: StandaloneFlags): Promise<Served> {
+  const operator = { ...flags, leaseDuration: LEASE_DURATION };
+  return serve({ store, catalog: builtInCatalog, log, flags, proxy: flags, operator });
+}

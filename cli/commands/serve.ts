@@ -1,0 +1,92 @@
+import type { Registry } from 'prom-client';
+import { createMetricsRegistry, sampledGauge, startAdminServer } from '../../core/process/admin-server.ts';
+import { messageOf } from '../../core/process/errors.ts';
+import type { Log } from '../../core/process/log.ts';
+import type { Catalog } from '../../core/routing/catalog.ts';
+import { GatewayResources } from '../../core/store/gateway-resources.ts';
+import type { ResourceStore } from '../../core/store/resource-store.ts';
+import { startOperator, type OperatorOptions } from '../../operator/operator.ts';
+import { startProxy, type ProxyOptions } from '../../proxy/proxy.ts';
+
+interface Shared {
+  store: ResourceStore;
+  resources: GatewayResources;
+  catalog: Catalog;
+  log: Log;
+  registry: Registry;
+}
+
+export interface CommonFlags {
+  host?: string;
+  adminPort: number;
+  secretPollInterval: number;
+}
+export type ProxyFlags = Omit<ProxyOptions, keyof Shared>;
+export type OperatorFlags = Omit<OperatorOptions, keyof Shared | 'sources'>;
+
+export interface ServeOptions extends Pick<Shared, 'store' | 'catalog' | 'log'> {
+  flags: CommonFlags;
+  proxy?: ProxyFlags;
+  operator?: OperatorFlags;
+}
+
+export interface Served {
+  /** Unset without a proxy. */
+  port: number | undefined;
+  adminPort: number;
+  /** Settles once the process is ready. */
+  ready: Promise<unknown>;
+  stop(): Promise<void>;
+}
+
+/** Starts the proxy, the operator or both on one store, with their admin server. */
+export async function serve(options: ServeOptions): Promise<Served> {
+  const { store, catalog, log, flags } = options;
+  const stopped = new AbortController();
+  const registry = createMetricsRegistry();
+  const resources = watchResources(store, log, registry, stopped.signal);
+  const shared: Shared = { store, resources, catalog, log, registry };
+
+  const proxy = options.proxy && (await startProxy({ ...options.proxy, ...shared }));
+  const operator = options.operator && startOperator({ ...options.operator, ...shared, sources: [] });
+  const parts = [proxy, operator].filter((part) => part !== undefined);
+  const admin = await startAdminServer({
+    host: flags.host,
+    port: flags.adminPort,
+    metrics: registry,
+    isReady: () => parts.every((part) => part.isReady()),
+    routers: proxy ? [proxy.adminRouter] : [],
+  });
+  log.info('listening', { port: proxy?.port, adminPort: admin.port });
+
+  return {
+    port: proxy?.port,
+    adminPort: admin.port,
+    ready: proxy?.synced ?? resources.synced(),
+    async stop() {
+      log.info('shutting down');
+      // The watches go last: routes must stay current for as long as requests are served.
+      await Promise.all(parts.map((part) => part.stop()));
+      stopped.abort();
+      admin.close();
+    },
+  };
+}
+
+function watchResources(store: ResourceStore, log: Log, registry: Registry, signal: AbortSignal): GatewayResources {
+  const onFailure = (kind: string, error: unknown): void => {
+    const advice = (error as { status?: number }).status === 404 ? '; are the CRDs installed?' : '';
+    log.warn('a watch is broken and will be tried again', { kind, cause: messageOf(error) + advice });
+  };
+  const resources = new GatewayResources(store, onFailure, signal);
+  sampledGauge(
+    registry,
+    {
+      name: 'dynamic_gateway_last_watch_timestamp_seconds',
+      help: 'When the watch of each kind was last known to be current.',
+      labelNames: ['kind'],
+    },
+    () => resources.mirrors.map(({ kind, lastContact }) => [{ kind }, lastContact / 1000]),
+  );
+  return resources;
+}

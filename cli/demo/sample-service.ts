@@ -1,0 +1,60 @@
+import express, { type Request } from 'express';
+import { LOOPBACK, startLocalServer, type LocalServer } from './local-server.ts';
+
+export interface SampleOperation {
+  method: 'get' | 'post';
+  path: string;
+  summary: string;
+  /** Shown in the document as the request body. */
+  example?: Record<string, string | number>;
+  answer(request: Request): unknown;
+}
+
+/** Starts a service that serves its own OpenAPI document and registers with Eureka, as a Spring service would. */
+export async function startSampleService(
+  name: string,
+  operations: SampleOperation[],
+  eurekaUrl: string,
+): Promise<LocalServer> {
+  const api = express().use(express.json({ type: () => true }));
+  api.get('/v3/api-docs', (_request, response) => response.json(documentOf(name, operations)));
+  for (const operation of operations) {
+    api[operation.method](operation.path.replace(/\{(\w+)\}/g, ':$1'), async (request, response) => {
+      response.json(await operation.answer(request));
+    });
+  }
+  const server = await startLocalServer(api);
+
+  const instance = {
+    instanceId: `${name}-${server.port}`,
+    app: name,
+    hostName: LOOPBACK,
+    ipAddr: LOOPBACK,
+    port: { $: server.port, '@enabled': 'true' },
+    dataCenterInfo: { name: 'MyOwn' },
+  };
+  const headers = { 'content-type': 'application/json' };
+  await fetch(`${eurekaUrl}/apps/${name}`, { method: 'POST', headers, body: JSON.stringify({ instance }) });
+  return {
+    port: server.port,
+    async stop() {
+      await fetch(`${eurekaUrl}/apps/${name}/${instance.instanceId}`, { method: 'DELETE' });
+      await server.stop();
+    },
+  };
+}
+
+function documentOf(title: string, operations: SampleOperation[]): object {
+  const paths: Record<string, object> = {};
+  for (const { method, path, summary, example } of operations) {
+    const names = path.match(/(?<=\{)\w+/g) ?? [];
+    const operation = {
+      summary,
+      parameters: names.map((name) => ({ name, in: 'path', required: true, schema: { type: 'string' } })),
+      requestBody: example && { content: { 'application/json': { schema: { type: 'object' }, example } } },
+      responses: { 200: { description: 'OK' } },
+    };
+    paths[path] = { ...paths[path], [method]: operation };
+  }
+  return { openapi: '3.1.0', info: { title, version: '1' }, paths };
+}

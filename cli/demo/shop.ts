@@ -1,0 +1,97 @@
+import { randomBytes } from 'node:crypto';
+import type { Request } from 'express';
+import { SignJWT } from 'jose';
+import { API_VERSION } from '../../crds/resource.ts';
+import type { AnyResource } from '../../core/store/resource-store.ts';
+import { LOOPBACK, startLocalServer, type LocalServer } from './local-server.ts';
+import { eurekaRegistry } from './registry.ts';
+import { startSampleService, type SampleOperation } from './sample-service.ts';
+
+/** The demo's world: a registry, a login service and two sample services. */
+export interface Shop {
+  /** The gateway's whole configuration. */
+  resources: AnyResource[];
+  /** Starts one more service, for as long as the work takes. */
+  withReviews(work: () => Promise<void>): Promise<void>;
+  stop(): Promise<void>;
+}
+
+const PRODUCTS = [
+  { id: '1', name: 'Teapot', price: 24 },
+  { id: '2', name: 'Kettle', price: 39 },
+];
+
+const CATALOG: SampleOperation[] = [
+  { method: 'get', path: '/products', summary: 'List products', answer: () => PRODUCTS },
+  {
+    method: 'get',
+    path: '/products/{id}',
+    summary: 'Get a product',
+    answer: ({ params }) => PRODUCTS.find(({ id }) => id === params.id) ?? null,
+  },
+];
+
+const REVIEWS: SampleOperation[] = [
+  { method: 'get', path: '/reviews', summary: 'List reviews', answer: () => [{ product: '1', stars: 5 }] },
+];
+
+export async function startShop(): Promise<Shop> {
+  const secret = randomBytes(32);
+  const registry = await startLocalServer(eurekaRegistry());
+  const eurekaUrl = `http://${LOOPBACK}:${registry.port}/eureka`;
+  const services: LocalServer[] = await Promise.all([
+    startSampleService('LOGIN', login(secret), eurekaUrl),
+    startSampleService('CATALOG', CATALOG, eurekaUrl),
+    startSampleService('ORDERS', orders(), eurekaUrl),
+  ]);
+
+  const spec = {
+    versionPrefix: '/api/v1',
+    publicPatterns: ['/api/v1/login', 'GET /api/v1/products/**'],
+    ignoredPatterns: ['/actuator/**'],
+    ignoredPrefixes: ['/auth'],
+    eureka: { urls: [eurekaUrl], pollInterval: '500ms' },
+    jwt: { issuers: [{ hmacSecretRef: { name: 'jwt', key: 'secret' } }] },
+  };
+  return {
+    resources: [
+      { apiVersion: 'v1', kind: 'Secret', metadata: { name: 'jwt' }, data: { secret: secret.toString('base64') } },
+      { apiVersion: API_VERSION, kind: 'GatewayConfig', metadata: { name: 'demo' }, spec },
+    ],
+    async withReviews(work) {
+      const reviews = await startSampleService('REVIEWS', REVIEWS, eurekaUrl);
+      await work().finally(() => reviews.stop());
+    },
+    async stop() {
+      await Promise.all(services.map((service) => service.stop()));
+      await registry.stop();
+    },
+  };
+}
+
+function login(secret: Buffer): SampleOperation[] {
+  const answer = async ({ body }: Request): Promise<object> => {
+    const { username = 'guest' } = (body ?? {}) as { username?: string };
+    const claims = new SignJWT().setProtectedHeader({ alg: 'HS256' }).setSubject(username).setExpirationTime('1h');
+    return { token: await claims.sign(secret) };
+  };
+  return [
+    { method: 'post', path: '/auth/login', summary: 'Get a token for any name', example: { username: 'demo' }, answer },
+  ];
+}
+
+function orders(): SampleOperation[] {
+  const placed: object[] = [{ id: 1, product: '1', quantity: 2 }];
+  const place = ({ body }: Request): unknown => placed[placed.push({ ...(body as object), id: placed.length + 1 }) - 1];
+  return [
+    { method: 'get', path: '/orders', summary: 'List orders', answer: () => placed },
+    {
+      method: 'post',
+      path: '/orders',
+      summary: 'Place an order',
+      example: { product: '2', quantity: 1 },
+      answer: place,
+    },
+    { method: 'get', path: '/actuator/env', summary: 'Never exposed: it is in ignoredPatterns', answer: () => ({}) },
+  ];
+}

@@ -1,0 +1,141 @@
+import { under, type Fault } from '../../crds/faults.ts';
+import { keyFaults } from '../../core/auth/issuers.ts';
+import type { Catalog } from '../../core/routing/catalog.ts';
+import { compileSettings, type Settings } from '../../core/routing/table/settings.ts';
+import { configRouteId, TableBuilder } from '../../core/routing/table/table-builder.ts';
+import type { TextFile } from './files.ts';
+import { readManifest, type ManifestResource } from './manifest.ts';
+import type { Problem } from './problem.ts';
+import { parseDocuments, type YamlDocument } from './yaml-documents.ts';
+
+export interface Manifest {
+  resource: ManifestResource;
+  document: YamlDocument;
+}
+
+export interface CheckedManifests {
+  manifests: Manifest[];
+  problems: Problem[];
+  /** The problems that are one route's alone. The rest can be served in spite of them. */
+  routeProblems: Problem[];
+  warnings: Problem[];
+  /** How many routes would be served. */
+  routes: number;
+}
+
+/** Reads manifests and judges them with the proxy's own table builder. */
+export function checkManifests(files: readonly TextFile[], catalog: Catalog): CheckedManifests {
+  const { manifests, problems } = readManifests(files);
+  const [config, ...others] = manifests.filter(({ resource }) => resource.kind === 'GatewayConfig');
+  for (const other of others) {
+    problems.push(...at(other, [{ path: ['kind'], message: 'is a second GatewayConfig; a gateway has one' }]));
+  }
+
+  const compiled = compileSettings(config?.resource.kind === 'GatewayConfig' ? config.resource.spec : {}, catalog);
+  if (config && compiled.faults) problems.push(...at(config, under(['spec'], compiled.faults)));
+  if (config && compiled.value) problems.push(...at(config, under(['spec'], badKeys(compiled.value, manifests))));
+
+  // Routes are worth checking even when the config is not usable.
+  const settings = compiled.value ?? compileSettings({}, catalog).value;
+  const judged = settings ? judgeRoutes(settings, config, manifests) : { routeProblems: [], warnings: [], routes: 0 };
+  return { manifests, ...judged, problems: [...problems, ...judged.routeProblems] };
+}
+
+function readManifests(files: readonly TextFile[]): { manifests: Manifest[]; problems: Problem[] } {
+  const manifests = new Map<string, Manifest>();
+  const problems: Problem[] = [];
+  for (const file of files) {
+    const parsed = parseDocuments(file);
+    problems.push(...parsed.problems);
+    for (const document of parsed.documents.flatMap(itemsOf)) {
+      const { value: resource, faults = [] } = readManifest(document.value);
+      problems.push(...at({ document }, faults));
+      if (!resource) continue;
+      const key = `${resource.kind} "${resource.metadata.name}"`;
+      const first = manifests.get(key)?.document.locate([]);
+      const message = first && `${key} is already defined at ${first.file}:${first.line}`;
+      if (message) problems.push(...at({ document }, [{ path: ['metadata', 'name'], message }]));
+      else manifests.set(key, { resource, document });
+    }
+  }
+  const [file] = files;
+  if (file && manifests.size + problems.length === 0) {
+    const message = 'found no GatewayConfig, DynamicRoute or Secret';
+    problems.push({ position: { file: file.path, line: 1, column: 1 }, path: [], message });
+  }
+  return { manifests: [...manifests.values()], problems };
+}
+
+/** `kubectl get -o yaml` wraps resources in a List. */
+function itemsOf(document: YamlDocument): YamlDocument[] {
+  const { kind, items } = document.value as { kind?: unknown; items?: unknown };
+  if (kind !== 'List' || !Array.isArray(items)) return [document];
+  return items.map((value: unknown, index) => ({
+    value,
+    locate: (path) => document.locate(['items', index, ...path]),
+  }));
+}
+
+/** Only for Secrets among the manifests: the others may well be in the cluster. */
+function badKeys({ spec }: Settings, manifests: readonly Manifest[]): Fault[] {
+  const secrets = new Map(
+    manifests.flatMap(({ resource }) => (resource.kind === 'Secret' ? [[resource.metadata.name, resource]] : [])),
+  );
+  const faults = keyFaults(spec.jwt.issuers, ({ name, key }) => {
+    const value = secrets.get(name)?.data?.[key];
+    if (value === undefined) throw new Error(`Secret "${name}" has no key "${key}"`);
+    return Buffer.from(value, 'base64');
+  });
+  return faults.filter(({ path }) => {
+    const issuer = spec.jwt.issuers[Number(path.at(-1))];
+    return secrets.has((issuer?.hmacSecretRef ?? issuer?.publicKeySecretRef)?.name ?? '');
+  });
+}
+
+function judgeRoutes(
+  settings: Settings,
+  config: Manifest | undefined,
+  manifests: readonly Manifest[],
+): Pick<CheckedManifests, 'routeProblems' | 'warnings' | 'routes'> {
+  const builder = new TableBuilder(settings);
+  const places = config
+    ? settings.spec.routes.map(({ id }, index) => ({
+        id: configRouteId(id),
+        manifest: config,
+        path: ['spec', 'routes', index],
+      }))
+    : [];
+  for (const manifest of manifests) {
+    const { resource } = manifest;
+    if (resource.kind !== 'DynamicRoute') continue;
+    builder.setRoute(resource.metadata.name, resource);
+    places.push({ id: resource.metadata.name, manifest, path: ['spec'] });
+  }
+
+  const routeProblems: Problem[] = [];
+  const warnings = config
+    ? at(
+        config,
+        settings.warnings.map((message) => ({ path: ['spec'], message })),
+      )
+    : [];
+  for (const { id, manifest, path } of places) {
+    const verdict = builder.verdict(id);
+    if (!verdict) continue;
+    routeProblems.push(...at(manifest, under(path, verdict.faults)));
+    const remarks = ['Served', 'Invalid'].includes(verdict.reason)
+      ? (verdict.route?.warnings ?? [])
+      : [verdict.message];
+    warnings.push(
+      ...at(
+        manifest,
+        remarks.map((message) => ({ path, message })),
+      ),
+    );
+  }
+  return { routeProblems, warnings, routes: builder.table.routes.size };
+}
+
+function at({ document }: Pick<Manifest, 'document'>, faults: readonly Fault[]): Problem[] {
+  return faults.map((fault) => ({ ...fault, position: document.locate(fault.path) }));
+}

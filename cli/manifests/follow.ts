@@ -1,0 +1,83 @@
+import { isDeepStrictEqual } from 'node:util';
+import { messageOf } from '../../core/process/errors.ts';
+import type { Log } from '../../core/process/log.ts';
+import { pause } from '../../core/process/shutdown.ts';
+import type { Catalog } from '../../core/routing/catalog.ts';
+import type { ResourceStore } from '../../core/store/resource-store.ts';
+import { checkManifests, type CheckedManifests } from './check.ts';
+import { readFiles, type TextFile } from './files.ts';
+import type { ManifestResource } from './manifest.ts';
+import { describeProblem } from './problem.ts';
+
+export interface FollowOptions {
+  paths: readonly string[];
+  store: ResourceStore;
+  catalog: Catalog;
+  log: Log;
+}
+
+// Polled, because file events miss the symlink swaps of mounted ConfigMaps and the renames of editors.
+const POLL_INTERVAL = 250;
+
+/**
+ * Loads manifests into the store, and again whenever they change. A bad edit keeps the last good state.
+ * At the start there is none to keep: a faulty route then answers 503, as in a cluster, and any other fault is thrown.
+ */
+export async function followManifests(options: FollowOptions, signal: AbortSignal): Promise<void> {
+  const { paths, store, catalog, log } = options;
+  let applied: ManifestResource[] = [];
+  const apply = async ({ manifests, warnings }: CheckedManifests): Promise<void> => {
+    for (const warning of warnings) log.warn(describeProblem(warning));
+    const resources = manifests.map(({ resource }) => resource);
+    // Secrets first, so that a config never names one that is not there yet.
+    resources.sort((a, b) => Number(b.kind === 'Secret') - Number(a.kind === 'Secret'));
+    await Promise.all(resources.map((resource) => store.apply(resource)));
+    const kept = new Set(resources.map(keyOf));
+    await Promise.all(
+      applied.filter((old) => !kept.has(keyOf(old))).map(({ kind, metadata }) => store.delete(kind, metadata.name)),
+    );
+    applied = resources;
+  };
+
+  const initial = await readFiles(paths);
+  const first = checkManifests(initial, catalog);
+  if (first.problems.length > first.routeProblems.length || !hasConfig(first)) {
+    throw new Error(['the manifests cannot be used', ...describeProblems(first)].join('\n'));
+  }
+  for (const problem of first.routeProblems) log.error(describeProblem(problem));
+  const tolerated = new Set(first.routeProblems.map(({ message }) => message));
+  await apply(first);
+
+  const reload = async (files: TextFile[] | string): Promise<void> => {
+    const checked = typeof files === 'string' ? undefined : checkManifests(files, catalog);
+    if (checked && hasConfig(checked) && checked.problems.every(({ message }) => tolerated.has(message))) {
+      await apply(checked);
+      log.info('reloaded the manifests');
+    } else {
+      log.error('keeping the last good manifests', { problems: checked ? describeProblems(checked) : [files] });
+    }
+  };
+  void (async () => {
+    let loaded: TextFile[] | string = initial;
+    let last: TextFile[] | string = initial;
+    while (!signal.aborted) {
+      const files = await readFiles(paths).catch(messageOf);
+      // Only what has stood still for one poll is read, so that a half-written file is not taken for an edit.
+      if (isDeepStrictEqual(files, last) && !isDeepStrictEqual(files, loaded)) await reload((loaded = files));
+      last = files;
+      await pause(POLL_INTERVAL, signal);
+    }
+  })();
+}
+
+function hasConfig({ manifests }: CheckedManifests): boolean {
+  return manifests.some(({ resource }) => resource.kind === 'GatewayConfig');
+}
+
+function describeProblems({ problems }: CheckedManifests): string[] {
+  return problems.length > 0 ? problems.map(describeProblem) : ['there is no GatewayConfig among them'];
+}
+
+function keyOf({ kind, metadata }: ManifestResource): string {
+  return `${kind}/${metadata.name}`;
+}
