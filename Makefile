@@ -1,0 +1,67 @@
+# `npm ci` brings Node 24 along, so everything below runs on it whatever the machine has.
+export PATH := $(CURDIR)/node_modules/.bin:$(PATH)
+SHELL := /bin/bash
+
+INSTALLED := node_modules/.package-lock.json
+BUILT := dist/.built
+SOURCES := $(shell find crds core operator proxy cli hack -name '*.ts')
+SPRING := test/fixtures/spring
+SPRING_BUILT := $(SPRING)/target/.built
+
+.DEFAULT_GOAL := help
+.PHONY: help build demo test test-unit tools fixtures lint format generate check clean
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+build: $(BUILT) ## Compile into dist/
+
+demo: $(BUILT) ## Run the gateway with sample services, and show it at work
+	@node bin/dynamic-gateway.js demo
+
+test: $(BUILT) tools fixtures ## Run every test, against real servers
+	mocha 'test/**/*.test.ts'
+
+test-unit: $(INSTALLED) ## Run the tests that take seconds
+	mocha --reporter dot 'test/unit/**/*.test.ts'
+
+tools: $(INSTALLED) ## Install the servers that tests need into .tools/
+	@node hack/toolchain/install.ts
+
+fixtures: $(SPRING_BUILT) ## Build the Spring applications that tests run
+
+lint: $(INSTALLED) ## Run ESLint
+	eslint --max-warnings 0 .
+
+format: $(INSTALLED) ## Format all files
+	prettier --log-level warn --write .
+
+generate: $(INSTALLED) ## Write the CRDs and the reference pages from their sources
+	node hack/generate/main.ts
+
+check: lint ## Check lint, format, types and that generated files are current
+	prettier --check .
+	tsc --noEmit
+	node hack/generate/main.ts --check
+
+clean: ## Remove what was built
+	rm -rf dist $(SPRING)/target $(SPRING)/*/target
+
+# The only install script that is needed is the one that fetches the Node binary.
+$(INSTALLED): package-lock.json
+	npm ci --ignore-scripts --loglevel error
+	npm rebuild node --loglevel error
+	@touch $@
+
+$(BUILT): $(INSTALLED) $(SOURCES) tsconfig.json
+	rm -rf dist
+	tsc
+	@touch $@
+
+$(SPRING_BUILT): $(shell find $(SPRING) -type f -not -path '*/target/*')
+	@if command -v mvn >/dev/null; then \
+		echo 'Building the Spring fixtures'; \
+		mvn --batch-mode --quiet --file $(SPRING) package && mkdir -p $(@D) && touch $@; \
+	else \
+		echo 'Maven was not found, so the tests against Spring will be skipped. Install a JDK 17 and Maven.'; \
+	fi

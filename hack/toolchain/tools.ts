@@ -1,0 +1,49 @@
+import { accessSync, constants } from 'node:fs';
+import { delimiter, join } from 'node:path';
+
+export const TOOLS_FOLDER = join(import.meta.dirname, '../../.tools');
+
+/** Programs that are installed together, into a folder of their own. */
+export interface Bundle {
+  folder: string;
+  programs: string[];
+  condaPackages: string[];
+}
+
+export const BUNDLES: Bundle[] = [
+  {
+    folder: 'kubernetes',
+    programs: [
+      'etcd',
+      'kube-apiserver',
+      'kube-controller-manager',
+      'kube-scheduler',
+      'kubelet',
+      'kube-proxy',
+      'kubectl',
+    ],
+    condaPackages: ['etcd', 'kubernetes-server=1.34', 'kubernetes-node=1.34', 'kubernetes-client=1.34'],
+  },
+  { folder: 'helm', programs: ['helm'], condaPackages: ['kubernetes-helm=4'] },
+  { folder: 'valkey', programs: ['valkey-server'], condaPackages: ['valkey-server'] },
+  { folder: 'peers', programs: ['traefik', 'nginx', 'wrk'], condaPackages: ['traefik', 'nginx', 'wrk'] },
+];
+
+/** Looks in KUBEBUILDER_ASSETS, on PATH, and among the tools that `make tools` has installed. */
+export function findProgram(name: string): string | undefined {
+  const { KUBEBUILDER_ASSETS = '', PATH = '' } = process.env;
+  const installed = BUNDLES.flatMap(({ folder }) => ['bin', 'sbin'].map((bin) => join(TOOLS_FOLDER, folder, bin)));
+  return [KUBEBUILDER_ASSETS, ...PATH.split(delimiter), ...installed, '/usr/sbin']
+    .filter((folder) => folder !== '')
+    .map((folder) => join(folder, name))
+    .find(isExecutable);
+}
+
+function isExecutable(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}

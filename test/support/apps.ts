@@ -1,0 +1,49 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
+import { onCleanUp } from './clean-up.ts';
+
+/** A document with operations such as `GET /items/{id}`. */
+export function openApi(operations, rest = {}) {
+  const paths = {};
+  for (const operation of operations) {
+    const [method, path] = operation.split(' ');
+    paths[path] = { ...paths[path], [method.toLowerCase()]: { responses: { 200: { description: 'OK' } } } };
+  }
+  return { openapi: '3.1.0', info: { title: 'Test', version: '1' }, paths, ...rest };
+}
+
+/** Listens on loopback until `stop` or clean-up. */
+export async function listenLocally(server, { port = 0, host = '127.0.0.1' } = {}) {
+  await once(server.listen(port, host), 'listening');
+  const sockets = new Set();
+  server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
+  const stop = async () => {
+    if (server.listening) server.close();
+    await Promise.all([...sockets].map((socket) => new Promise((closed) => socket.once('close', closed).destroy())));
+  };
+  onCleanUp(stop);
+  const bound = server.address().port;
+  return { server, sockets, host, port: bound, url: `http://${host}:${bound}`, stop };
+}
+
+/**
+ * An app that serves `document` at `docPath`, and answers anything else with `handle`, or by echoing the request.
+ * `document` and `handle` can be changed while it runs. `requests` has all but the document fetches.
+ */
+export async function startApp({ name = 'app', document, docPath = '/v3/api-docs', handle, ...address } = {}) {
+  const app = { name, document, handle, requests: [], documentFetches: 0 };
+  const server = createServer(async (incoming, outgoing) => {
+    const json = (value) => outgoing.writeHead(200, { 'content-type': 'application/json' }).end(JSON.stringify(value));
+    if (incoming.url === docPath) {
+      app.documentFetches++;
+      return app.document ? json(app.document) : outgoing.writeHead(404).end();
+    }
+    const seen = { name, method: incoming.method, url: incoming.url, headers: incoming.headers };
+    app.requests.push(seen);
+    if (app.handle) return app.handle(incoming, outgoing);
+    seen.body = await text(incoming).catch(() => undefined);
+    return json(seen);
+  });
+  return Object.assign(app, await listenLocally(server, address));
+}

@@ -1,0 +1,21 @@
+import { findProgram } from '../../hack/toolchain/tools.ts';
+
+/** Skips the test or suite with a line that says what is missing. In CI that is a failure. */
+export function requireThat(context, condition, advice) {
+  if (condition) return;
+  if (process.env.CI === 'true') throw new Error(`cannot run here: ${advice}`);
+  console.log(`    skipped: ${advice}`);
+  context.skip();
+}
+
+export function requirePrograms(context, ...names) {
+  const missing = names.filter((name) => !findProgram(name));
+  requireThat(context, missing.length === 0, `install ${missing.join(', ')} (see CONTRIBUTING.md)`);
+}
+
+/** The folder of public sample files. The project does not need it, so its absence is never a failure. */
+export function requireCorpus(context) {
+  if (process.env.CORPUS_DIR) return process.env.CORPUS_DIR;
+  console.log('    skipped: set CORPUS_DIR to a folder with configs/, eureka/ and openapi/');
+  return context.skip();
+}
