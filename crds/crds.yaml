@@ -468,6 +468,160 @@ spec:
                       description: Eureka's listing, unpacked.
                       type: string
                       pattern: ^([1-9][0-9]*)(B|Ki|KiB|KB|Mi|MiB|MB|Gi|GiB|GB)$
+                cors:
+                  description: "CORS policies. The first whose path matches applies. Unset: apps handle CORS."
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      path:
+                        default: /**
+                        description: Gateway paths.
+                        type: string
+                        pattern: ^\/
+                      allowedOrigins:
+                        description: Origins such as `https://shop.example.com`, or `*`.
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                      allowedOriginPatterns:
+                        description: Origins with wildcards, such as `https://*.example.com` or `http://localhost:[*]`.
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                      allowedMethods:
+                        description: "Methods, or `*`. Unset: GET and HEAD."
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                      allowedHeaders:
+                        description: Request headers that a preflight may ask for, or `*`.
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                      exposedHeaders:
+                        description: Response headers that scripts may read.
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                      allowCredentials:
+                        description: 'Lets browsers send cookies. Not with `allowedOrigins: ["*"]`.'
+                        type: boolean
+                      allowPrivateNetwork:
+                        description: Lets public sites call a gateway on a private network.
+                        type: boolean
+                      maxAge:
+                        description: Seconds for which a browser may keep the answer to a preflight.
+                        type: integer
+                        minimum: -1
+                redis:
+                  description: Redis or Valkey, through which replicas share rate limits.
+                  type: object
+                  required:
+                    - url
+                  properties:
+                    url:
+                      type: string
+                      pattern: ^rediss?:\/\/[^\s/@?#]+(\/[0-9]*)?$
+                      description: "`redis://host:6379/0`, or `rediss://` for TLS. Port and database are optional."
+                    username:
+                      description: The ACL user.
+                      type: string
+                      minLength: 1
+                    passwordSecretRef:
+                      description: The password.
+                      type: object
+                      required:
+                        - name
+                        - key
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: Name of a Secret in this namespace.
+                        key:
+                          type: string
+                          minLength: 1
+                          description: Key within the Secret.
+                    caSecretRef:
+                      description: PEM certificates of a private CA, for `rediss://`.
+                      type: object
+                      required:
+                        - name
+                        - key
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: Name of a Secret in this namespace.
+                        key:
+                          type: string
+                          minLength: 1
+                          description: Key within the Secret.
+                    timeout:
+                      default: 250ms
+                      description: How long a request waits for Redis before it is limited locally.
+                      type: string
+                      pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                    keyPrefix:
+                      default: "dynamic-gateway:"
+                      description: Gateways that share a database need different ones.
+                      type: string
+                circuitBreakers:
+                  description: Settings of CircuitBreaker filters, by name. Each inherits from the one named `default`.
+                  type: object
+                  additionalProperties:
+                    type: object
+                    properties:
+                      failureRateThreshold:
+                        description: "Opens when this percentage of calls fails. Unset: 50."
+                        type: number
+                        minimum: 1
+                        maximum: 100
+                      slowCallRateThreshold:
+                        description: "Opens when this percentage of calls is slow. Unset: 100."
+                        type: number
+                        minimum: 1
+                        maximum: 100
+                      slowCallDurationThreshold:
+                        description: "A call that takes longer is slow. Unset: 60s."
+                        type: string
+                        pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                      slidingWindowType:
+                        description: "Whether the window is measured in calls or in seconds. Unset: COUNT_BASED."
+                        type: string
+                        enum:
+                          - COUNT_BASED
+                          - TIME_BASED
+                      slidingWindowSize:
+                        description: "Calls or seconds that are judged. Unset: 100."
+                        type: integer
+                        minimum: 1
+                        maximum: 100000
+                      minimumNumberOfCalls:
+                        description: "With fewer in the window it stays closed. Unset: 100."
+                        type: integer
+                        minimum: 1
+                      waitDurationInOpenState:
+                        description: "How long it stays open before trial calls. Unset: 60s."
+                        type: string
+                        pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                      permittedNumberOfCallsInHalfOpenState:
+                        description: "Trial calls that decide whether it closes. Unset: 10."
+                        type: integer
+                        minimum: 1
+                        maximum: 100000
+                      timeout:
+                        description: "Limits all that the filter wraps, retries included, like Resilience4j's TimeLimiter. Unset: none."
+                        type: string
+                        pattern: ^(none|([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
                 defaultFilters:
                   default: []
                   description: Filters for every route.

@@ -1,8 +1,11 @@
 import { z } from 'zod';
 import { apps, type AppSettings } from './config/apps.ts';
+import { circuitBreakers } from './config/circuit-breakers.ts';
+import { cors } from './config/cors.ts';
 import { discovery, eureka } from './config/discovery.ts';
 import { jwt } from './config/jwt.ts';
 import { limits } from './config/limits.ts';
+import { redis } from './config/redis.ts';
 import { upstream } from './config/upstream.ts';
 import { durationOrNone } from './duration.ts';
 import { accessPattern, network, pathPrefix } from './fields.ts';
@@ -35,6 +38,11 @@ export const gatewayConfigSpec = z.strictObject({
   trustedProxies: z.array(network).default([]).describe('Peers whose forwarding headers are kept and extended.'),
   upstream: upstream.prefault({}).describe('How apps are called.'),
   limits: limits.prefault({}).describe('Size limits.'),
+  cors: cors.optional().describe('CORS policies. The first whose path matches applies. Unset: apps handle CORS.'),
+  redis: redis.optional().describe('Redis or Valkey, through which replicas share rate limits.'),
+  circuitBreakers: circuitBreakers
+    .optional()
+    .describe('Settings of CircuitBreaker filters, by name. Each inherits from the one named `default`.'),
   defaultFilters: z.array(step).default([]).describe('Filters for every route.'),
   routes: z.array(routeDefinition).default([]).describe('Spring route definitions.'),
 });
