@@ -1,6 +1,6 @@
 import { check, describeFaults, suggestion } from '../../crds/faults.ts';
 import type { Step } from '../../crds/route-definition.ts';
-import { splitList } from './argument-types.ts';
+import { relaxed, splitList } from './argument-types.ts';
 import type { BuildContext, Definition } from './catalog.ts';
 import { DefinitionError } from './definition-error.ts';
 
@@ -69,9 +69,4 @@ function nameArguments(args: Record<string, unknown>, definition: Definition<unk
     named.set(list, gathered.flat());
   }
   return Object.fromEntries(named);
-}
-
-/** Spring binds `match-trailing-slash`, `match_trailing_slash` and `matchTrailingSlash` alike. */
-function relaxed(name: string): string {
-  return name.replace(/[-_]/g, '').toLowerCase();
 }
