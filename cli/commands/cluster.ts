@@ -1,12 +1,20 @@
 import { Command } from 'commander';
 import { createLog, type LogOptions } from '../../core/process/log.ts';
 import { aborted, shutdownSignal } from '../../core/process/shutdown.ts';
-import { builtInCatalog } from '../../core/routing/built-in.ts';
+import { loadPlugins } from '../plugins/load.ts';
 import { connect } from './connect.ts';
-import { addCommonOptions, addOperatorOptions, addProxyOptions, IN_CLUSTER, namespaceOption } from './options.ts';
+import {
+  addCommonOptions,
+  addOperatorOptions,
+  addProxyOptions,
+  IN_CLUSTER,
+  namespaceOption,
+  pluginOption,
+  type PluginFlags,
+} from './options.ts';
 import { serve, type CommonFlags, type OperatorFlags, type ProxyFlags, type ServeOptions } from './serve.ts';
 
-type ClusterFlags = CommonFlags & LogOptions & { namespace?: string };
+type ClusterFlags = CommonFlags & LogOptions & PluginFlags & { namespace?: string };
 
 export function operatorCommand(): Command {
   const command = clusterCommand('operator', 'turn the apps in Eureka into DynamicRoutes in a cluster');
@@ -21,15 +29,16 @@ export function proxyCommand(): Command {
 }
 
 function clusterCommand(name: string, description: string): Command {
-  const command = new Command(name).description(description).addOption(namespaceOption());
+  const command = new Command(name).description(description).addOption(namespaceOption()).addOption(pluginOption());
   addCommonOptions(command, IN_CLUSTER);
   return command;
 }
 
 async function serveInCluster(flags: ClusterFlags, part: Pick<ServeOptions, 'proxy' | 'operator'>): Promise<void> {
   const shutdown = shutdownSignal();
+  const extensions = await loadPlugins(flags.plugin);
   const cluster = await connect(flags.namespace);
-  const served = await serve({ store: cluster.store, catalog: builtInCatalog, log: createLog(flags), flags, ...part });
+  const served = await serve({ store: cluster.store, ...extensions, log: createLog(flags), flags, ...part });
   await aborted(shutdown);
   await served.stop();
   await cluster.close();

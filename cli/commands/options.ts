@@ -1,6 +1,7 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import { durationOrZero, toMillis } from '../../crds/duration.ts';
 import { LOG_FORMATS, LOG_LEVELS } from '../../core/process/log.ts';
+import { splitList } from '../../core/routing/argument-types.ts';
 
 /** An option that can also be set as `GATEWAY_ITS_NAME`. */
 export function option(flags: string, description: string): Option {
@@ -20,6 +21,18 @@ export function filesOption(): Option {
   return new Option('-f, --file <path>', 'a manifest, or a folder of them; may be repeated')
     .argParser((path, earlier: string[] | undefined) => [...(earlier ?? []), path])
     .makeOptionMandatory();
+}
+
+export interface PluginFlags {
+  plugin: string[];
+}
+
+export function pluginOption(): Option {
+  const fromEnvironment = splitList(process.env.GATEWAY_PLUGINS ?? '');
+  // Not through `env`, which could name only one. Flags replace the variable, as they do for other options.
+  return new Option('--plugin <module>', 'a plugin file or package; may be repeated (env: GATEWAY_PLUGINS)')
+    .argParser((module, earlier: string[]) => [...(earlier === fromEnvironment ? [] : earlier), module])
+    .default(fromEnvironment, 'none');
 }
 
 export interface ServerDefaults {

@@ -4,7 +4,16 @@ import { aborted, shutdownSignal } from '../../core/process/shutdown.ts';
 import { builtInCatalog } from '../../core/routing/built-in.ts';
 import { MemoryStore } from '../../core/store/memory-store.ts';
 import { followManifests } from '../manifests/follow.ts';
-import { addCommonOptions, addProxyOptions, filesOption, ON_A_DESK } from './options.ts';
+import type { Extensions } from '../plugins/extensions.ts';
+import { loadPlugins } from '../plugins/load.ts';
+import {
+  addCommonOptions,
+  addProxyOptions,
+  filesOption,
+  ON_A_DESK,
+  pluginOption,
+  type PluginFlags,
+} from './options.ts';
 import { serve, type CommonFlags, type ProxyFlags, type Served } from './serve.ts';
 
 export type StandaloneFlags = CommonFlags & ProxyFlags & LogOptions;
@@ -15,12 +24,14 @@ const LEASE_DURATION = 3_600_000;
 export function runCommand(): Command {
   return standaloneCommand('run', 'run operator and proxy in one process, from manifests, with no cluster')
     .addOption(filesOption())
-    .action(async (flags: StandaloneFlags & { file: string[] }) => {
+    .addOption(pluginOption())
+    .action(async (flags: StandaloneFlags & PluginFlags & { file: string[] }) => {
       const shutdown = shutdownSignal();
       const log = createLog(flags);
+      const extensions = await loadPlugins(flags.plugin);
       const store = new MemoryStore();
-      await followManifests({ paths: flags.file, store, catalog: builtInCatalog, log }, shutdown);
-      const served = await serveStandalone(store, log, flags);
+      await followManifests({ paths: flags.file, store, catalog: extensions.catalog, log }, shutdown);
+      const served = await serveStandalone(store, log, flags, extensions);
       await aborted(shutdown);
       await served.stop();
     });
@@ -33,7 +44,12 @@ export function standaloneCommand(name: string, description: string): Command {
   return command;
 }
 
-export function serveStandalone(store: MemoryStore, log: Log, flags: StandaloneFlags): Promise<Served> {
+export function serveStandalone(
+  store: MemoryStore,
+  log: Log,
+  flags: StandaloneFlags,
+  extensions?: Extensions,
+): Promise<Served> {
   const operator = { ...flags, leaseDuration: LEASE_DURATION };
-  return serve({ store, catalog: builtInCatalog, log, flags, proxy: flags, operator });
+  return serve({ store, catalog: builtInCatalog, ...extensions, log, flags, proxy: flags, operator });
 }

@@ -7,6 +7,7 @@ import { GatewayResources } from '../../core/store/gateway-resources.ts';
 import type { ResourceStore } from '../../core/store/resource-store.ts';
 import { startOperator, type OperatorOptions } from '../../operator/operator.ts';
 import { startProxy, type ProxyOptions } from '../../proxy/proxy.ts';
+import type { Extensions } from '../plugins/extensions.ts';
 
 interface Shared {
   store: ResourceStore;
@@ -21,10 +22,10 @@ export interface CommonFlags {
   adminPort: number;
   secretPollInterval: number;
 }
-export type ProxyFlags = Omit<ProxyOptions, keyof Shared>;
-export type OperatorFlags = Omit<OperatorOptions, keyof Shared | 'sources'>;
+export type ProxyFlags = Omit<ProxyOptions, keyof Shared | keyof Extensions>;
+export type OperatorFlags = Omit<OperatorOptions, keyof Shared | keyof Extensions>;
 
-export interface ServeOptions extends Pick<Shared, 'store' | 'catalog' | 'log'> {
+export interface ServeOptions extends Pick<Shared, 'store' | 'catalog' | 'log'>, Partial<Omit<Extensions, 'catalog'>> {
   flags: CommonFlags;
   proxy?: ProxyFlags;
   operator?: OperatorFlags;
@@ -41,14 +42,15 @@ export interface Served {
 
 /** Starts the proxy, the operator or both on one store, with their admin server. */
 export async function serve(options: ServeOptions): Promise<Served> {
-  const { store, catalog, log, flags } = options;
+  const { store, catalog, log, flags, authenticators = [], sources = [] } = options;
   const stopped = new AbortController();
   const registry = createMetricsRegistry();
   const resources = watchResources(store, log, registry, stopped.signal);
   const shared: Shared = { store, resources, catalog, log, registry };
 
-  const proxy = options.proxy && (await startProxy({ ...options.proxy, ...shared }));
-  const operator = options.operator && startOperator({ ...options.operator, ...shared, sources: [] });
+  const proxyOptions = options.proxy && { ...options.proxy, ...shared, authenticators };
+  const proxy = proxyOptions && (await startProxy(proxyOptions));
+  const operator = options.operator && startOperator({ ...options.operator, ...shared, sources });
   const parts = [proxy, operator].filter((part) => part !== undefined);
   const admin = await startAdminServer({
     host: flags.host,

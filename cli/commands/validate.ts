@@ -1,16 +1,18 @@
 import { Command } from 'commander';
-import { builtInCatalog } from '../../core/routing/built-in.ts';
 import { checkManifests } from '../manifests/check.ts';
 import { readFiles } from '../manifests/files.ts';
 import { describeProblem } from '../manifests/problem.ts';
-import { filesOption } from './options.ts';
+import { loadPlugins } from '../plugins/load.ts';
+import { filesOption, pluginOption, type PluginFlags } from './options.ts';
 
 export function validateCommand(): Command {
   return new Command('validate')
     .description('check manifests without a cluster')
     .addOption(filesOption())
-    .action(async ({ file }: { file: string[] }) => {
-      const { manifests, problems, warnings, routes } = checkManifests(await readFiles(file), builtInCatalog);
+    .addOption(pluginOption())
+    .action(async ({ file, plugin }: PluginFlags & { file: string[] }) => {
+      const { catalog } = await loadPlugins(plugin);
+      const { manifests, problems, warnings, routes } = checkManifests(await readFiles(file), catalog);
       for (const warning of warnings) console.error(`warning: ${describeProblem(warning)}`);
       for (const problem of problems) console.error(describeProblem(problem));
       if (problems.length > 0) process.exitCode = 1;

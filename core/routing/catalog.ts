@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import type { GatewayConfigSpec } from '../../crds/gateway-config.ts';
+import type { RouteDefinition } from '../../crds/route-definition.ts';
 import type { Exchange, Handler, Reply } from './exchange.ts';
 import type { PathPattern } from './paths/path-pattern.ts';
 
@@ -9,6 +10,8 @@ export interface Predicate {
   readonly paths?: readonly PathPattern[];
   /** If set, the predicate holds only for these methods. */
   readonly methods?: readonly string[];
+  /** If set, the route takes this share of its group's requests. @internal */
+  readonly weight?: { readonly group: string; readonly weight: number };
 }
 
 /** A filter has any of three hooks. Only `around` costs a promise per request. */
@@ -49,6 +52,8 @@ export interface Catalog {
   readonly filters: readonly Definition<Filter>[];
   /** Run on every route, by their `order`. */
   readonly globalFilters: readonly NamedFilter[];
+  /** Routes written in code. They are served like `spec.routes`, and after them. */
+  readonly routes?: readonly RouteDefinition[];
 }
 
 export interface NamedFilter extends Filter {

@@ -1,0 +1,27 @@
+import { builtInCatalog } from '../../core/routing/built-in.ts';
+import type { Catalog } from '../../core/routing/catalog.ts';
+import type { RouteSource } from '../../operator/sources/route-source.ts';
+import type { Authenticator } from '../../proxy/authentication.ts';
+import type { Plugin } from './plugin.ts';
+
+/** What is built in and what plugins add, in the form that the proxy and the operator take. */
+export interface Extensions {
+  readonly catalog: Catalog;
+  readonly authenticators: readonly Authenticator[];
+  readonly sources: readonly RouteSource[];
+}
+
+export function combine(plugins: readonly Plugin[]): Extensions {
+  const all = <T>(part: (plugin: Plugin) => readonly T[] | undefined): T[] => plugins.flatMap((one) => part(one) ?? []);
+  return {
+    catalog: {
+      ...builtInCatalog,
+      predicates: [...builtInCatalog.predicates, ...all(({ predicates }) => predicates)],
+      filters: [...builtInCatalog.filters, ...all(({ filters }) => filters)],
+      globalFilters: [...builtInCatalog.globalFilters, ...all(({ globalFilters }) => globalFilters)],
+      routes: all(({ routes }) => routes),
+    },
+    authenticators: all(({ authenticators }) => authenticators),
+    sources: all(({ routeSources }) => routeSources),
+  };
+}
