@@ -6,6 +6,7 @@ import { discovery, eureka } from './config/discovery.ts';
 import { jwt } from './config/jwt.ts';
 import { limits } from './config/limits.ts';
 import { redis } from './config/redis.ts';
+import { tls } from './config/tls.ts';
 import { upstream } from './config/upstream.ts';
 import { durationOrNone } from './duration.ts';
 import { accessPattern, network, pathPrefix } from './fields.ts';
@@ -36,6 +37,7 @@ export const gatewayConfigSpec = z.strictObject({
   apps: apps.optional().describe('Settings per app. Names ignore case.'),
   jwt: jwt.prefault({}).describe('Who may issue tokens.'),
   trustedProxies: z.array(network).default([]).describe('Peers whose forwarding headers are kept and extended.'),
+  tls: tls.optional().describe('Serves https on `--tls-port`, besides http.'),
   upstream: upstream.prefault({}).describe('How apps are called.'),
   limits: limits.prefault({}).describe('Size limits.'),
   cors: cors.optional().describe('CORS policies. The first whose path matches applies. Unset: apps handle CORS.'),
