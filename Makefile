@@ -7,9 +7,11 @@ BUILT := dist/.built
 SOURCES := $(shell find crds core operator proxy cli hack -name '*.ts')
 SPRING := test/fixtures/spring
 SPRING_BUILT := $(SPRING)/target/.built
+IMAGE ?= dynamic-gateway
+VERSION = $(shell node -p "require('./package.json').version")
 
 .DEFAULT_GOAL := help
-.PHONY: help build demo test test-unit tools fixtures lint format generate check clean
+.PHONY: help build demo demo-cluster image test test-unit bench tools fixtures lint format generate check clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-14s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -19,11 +21,20 @@ build: $(BUILT) ## Compile into dist/
 demo: $(BUILT) ## Run the gateway with sample services, and show it at work
 	@node bin/dynamic-gateway.js demo
 
+demo-cluster: $(BUILT) tools fixtures ## Run it against a real API server, Eureka and Spring service, to explore
+	@node test/demo-cluster.ts
+
+image: ## Build the container image, as IMAGE:VERSION
+	docker build --tag $(IMAGE):$(VERSION) $(if $(BASE_IMAGE),--build-arg BASE_IMAGE=$(BASE_IMAGE)) .
+
 test: $(BUILT) tools fixtures ## Run every test, against real servers
 	mocha 'test/**/*.test.ts'
 
 test-unit: $(INSTALLED) ## Run the tests that take seconds
 	mocha --reporter dot 'test/unit/**/*.test.ts'
+
+bench: $(BUILT) tools fixtures ## Measure it beside its peers; BENCH=--help lists the options
+	@node test/bench/main.ts $(BENCH)
 
 tools: $(INSTALLED) ## Install the servers that tests need into .tools/
 	@node hack/toolchain/install.ts

@@ -27,7 +27,7 @@ export interface VerifiedToken {
 
 // Bounds how long a token outlives the removal of its key from a key set.
 const LONGEST_CACHED = 60_000;
-const CACHED_TOKENS = 20_000;
+export const CACHED_TOKENS = 20_000;
 const CACHED_CHARACTERS = 16 * 1024 * 1024;
 
 /** Verifies bearer tokens. New settings or secrets get a new verifier, and with it an empty cache. */

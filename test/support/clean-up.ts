@@ -25,6 +25,16 @@ export function setUp(hook) {
   });
 }
 
+/** Outside mocha: does some work, and then undoes whatever that has started. */
+export async function withCleanUp(work) {
+  const mark = pending.length;
+  try {
+    return await work();
+  } finally {
+    await undoAll(pending.splice(mark));
+  }
+}
+
 /** For a test that restarts something which later tests of its suite still need. */
 export async function forTheSuite(start) {
   const mark = pending.length;

@@ -33,8 +33,8 @@ export async function output(program, args, options) {
 
 export const runCli = (args, options) => run(process.execPath, [BIN, ...args], options);
 
-/** Starts a program that runs until it is stopped, or until clean-up. */
-export function start(program, args, { env, ...options } = {}) {
+/** Starts a program that runs until it is stopped, or until clean-up sends it `stopWith`. */
+export function start(program, args, { env, stopWith = 'SIGKILL', ...options } = {}) {
   const child = spawn(resolve(program), args, {
     stdio: ['ignore', 'pipe', 'pipe'],
     env: { ...process.env, ...env },
@@ -45,7 +45,7 @@ export function start(program, args, { env, ...options } = {}) {
     stream.on('data', (chunk) => (text = (text + chunk).slice(-1_000_000)));
   const exited = once(child, 'exit').then(([code, signal]) => code ?? signal);
   const stop = (signal = 'SIGTERM') => (child.kill(signal), exited);
-  onCleanUp(() => stop('SIGKILL'));
+  onCleanUp(() => stop(stopWith));
 
   return {
     pid: child.pid,
@@ -56,7 +56,7 @@ export function start(program, args, { env, ...options } = {}) {
     async until(check, timeout = 120_000) {
       const ended = () => child.exitCode !== null || child.signalCode !== null;
       const failure = (why) => new Error(`${program} ${why}:\n${text.slice(-4000)}`);
-      const result = await eventually(() => ended() || check(), { timeout, interval: 100 }).catch((error) => {
+      const result = await eventually(() => ended() || check(), { timeout, interval: 50 }).catch((error) => {
         throw failure(`did not get there (${error.message})`);
       });
       if (ended()) throw failure('has ended');
@@ -66,13 +66,11 @@ export function start(program, args, { env, ...options } = {}) {
 }
 
 /** Starts one of the built product's servers on free ports, and waits until it is ready. */
-export async function startCli(args, options) {
+export async function startCli(args, { launcher = [], ...options } = {}) {
   const ports = args[0] === 'operator' ? [] : ['--port', '0', '--shutdown-delay', '0s'];
-  const cli = start(
-    process.execPath,
-    [BIN, args[0], '--host', '127.0.0.1', '--admin-port', '0', ...ports, ...args.slice(1)],
-    options,
-  );
+  const flags = ['--host', '127.0.0.1', '--admin-port', '0', ...ports, ...args.slice(1)];
+  const [program, ...line] = [...launcher, process.execPath, BIN, args[0], ...flags];
+  const cli = start(program, line, options);
   const { port, adminPort } = await cli.until(() => JSON.parse(cli.output().match(/^.*"listening".*$/m)[0]));
   const admin = `http://127.0.0.1:${adminPort}`;
   await cli.until(async () => (await fetch(`${admin}/readyz`)).ok);

@@ -1,0 +1,126 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Pool } from 'undici';
+import { startApiServer } from '../support/api-server.ts';
+import { startApp } from '../support/apps.ts';
+import { onCleanUp, withCleanUp } from '../support/clean-up.ts';
+import { startRegistry } from '../support/eureka.ts';
+import { eventually } from '../support/eventually.ts';
+import { list } from '../support/gateway.ts';
+import { gatewayConfig } from '../support/resources.ts';
+import { installation, untilServing } from './installation.ts';
+import { peakMebibytes } from './machine.ts';
+import { median, medians, millisecondsOf, percentile } from './statistics.ts';
+import { documentOf, endpoints, ENDPOINTS_PER_APP, routeOf } from './workload.ts';
+
+export const POLL_INTERVAL = 1000;
+const JOINING_APPS = 3;
+
+/** Gives the medians for each number of routes. Every round has a fresh API server. Nothing is pinned. */
+export async function measureControlPlane(plan, tell) {
+  const results = {};
+  for (const size of plan.clusterSizes) {
+    const rounds = [];
+    while (rounds.length < plan.rounds) {
+      rounds.push(await withCleanUp(() => measureRound(size, plan)));
+      tell(
+        `round ${rounds.length}, ${size} routes: ${JSON.stringify(rounds.at(-1), (_, value) => value.toFixed?.(1) ?? value)}`,
+      );
+    }
+    results[size] = medians(rounds);
+  }
+  return results;
+}
+
+async function measureRound(size, plan) {
+  const cluster = await startApiServer();
+  const registry = await startRegistry();
+  const everything = endpoints(size + JOINING_APPS * ENDPOINTS_PER_APP);
+  const apps = await Promise.all(
+    [...Map.groupBy(everything, ({ app }) => app)].map(async ([name, own]) => {
+      const app = await startApp({ document: documentOf(own) });
+      return { own, register: () => registry.register(name.toUpperCase(), app) };
+    }),
+  );
+  const joining = apps.splice(-JOINING_APPS);
+  for (const app of apps) await app.register();
+
+  const bare = await installation(cluster);
+  const bareApplies = await millisecondsOf(() => bare.applyAll(endpoints(size).map(routeOf)));
+
+  const { store, startOperator, startProxy } = await installation(cluster);
+  const [operator, proxy] = await Promise.all([startOperator(), startProxy()]);
+  const eureka = { urls: [registry.url], pollInterval: `${POLL_INTERVAL}ms` };
+  const fromEmpty = await millisecondsOf(async () => {
+    await store.apply(gatewayConfig({ eureka, publicPatterns: ['/**'] }));
+    await untilServing(proxy, size);
+  });
+  await untilAllHaveStatus(store, size);
+
+  const untilServed = waiterFor(proxy);
+  const accepted = await acceptedToServed(store, untilServed, plan.propagationSamples);
+  const appJoins = [];
+  for (const app of joining) appJoins.push(await listedToServed(app, registry, untilServed));
+
+  const bareList = await millisecondsOf(() => list(store, 'DynamicRoute'));
+  const proxyStart = await millisecondsOf(startProxy);
+  return {
+    bareApplies,
+    fromEmpty,
+    acceptedP50: median(accepted),
+    acceptedP99: percentile(accepted, 0.99),
+    appJoins: median(appJoins),
+    bareList,
+    proxyStart,
+    operatorMemory: peakMebibytes(operator.pid),
+  };
+}
+
+function untilAllHaveStatus(store, size) {
+  const done = new AbortController();
+  const withStatus = new Set();
+  const note = ({ metadata, status }) => status && withStatus.add(metadata.name);
+  const ignore = () => {};
+  const listener = {
+    listed: (all) => all.forEach(note),
+    changed: note,
+    deleted: ignore,
+    alive: ignore,
+    failed: ignore,
+  };
+  store.watch('DynamicRoute', listener, done.signal);
+  return eventually(() => withStatus.size >= size, { timeout: 600_000 }).finally(() => done.abort());
+}
+
+function waiterFor(proxy) {
+  const pool = new Pool(proxy.url);
+  onCleanUp(() => pool.destroy());
+  const isServed = async ({ prefix }) => {
+    const { statusCode, body } = await pool.request({ method: 'GET', path: `${prefix}1` });
+    await body.dump();
+    return statusCode === 200;
+  };
+  return (endpoint, interval) => eventually(() => isServed(endpoint), { interval, timeout: 120_000 });
+}
+
+async function acceptedToServed(store, untilServed, samples) {
+  const times = [];
+  while (times.length < samples) {
+    const id = `added-${times.length}`;
+    const endpoint = { id, app: 's0', prefix: `/${id}/`, path: `/${id}/{id}` };
+    await store.apply(routeOf(endpoint));
+    times.push(await millisecondsOf(() => untilServed(endpoint, 1)));
+    // Spaced out, so that the samples meet every phase of the operator's work.
+    await sleep(20);
+  }
+  return times;
+}
+
+/** The worst case: the app is listed just after a poll. */
+async function listedToServed(app, registry, untilServed) {
+  const { polls } = registry;
+  await eventually(() => registry.polls > polls, { interval: 1 });
+  await app.register();
+  return millisecondsOf(async () => {
+    for (const endpoint of app.own) await untilServed(endpoint, 10);
+  });
+}

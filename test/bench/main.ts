@@ -1,0 +1,70 @@
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Command, Option } from 'commander';
+import { withCleanUp } from '../support/clean-up.ts';
+import { output } from '../support/processes.ts';
+import { throughputChart } from './chart.ts';
+import { measureControlPlane } from './control-plane.ts';
+import { describeMachine, hasTwoCores, onLoadCore } from './machine.ts';
+import { report } from './report.ts';
+import { medians } from './statistics.ts';
+import { measureTraffic } from './traffic.ts';
+
+const FULL = {
+  rounds: 3,
+  seconds: 8,
+  latencySeconds: 5,
+  warmUp: 5,
+  springWarmUp: 90,
+  manyRoutes: 10_000,
+  clusterSizes: [1000, 10_000],
+  tableSizes: [100, 1000, 10_000, 100_000],
+  propagationSamples: 200,
+};
+const SMOKE = {
+  rounds: 1,
+  seconds: 1,
+  latencySeconds: 0.5,
+  warmUp: 1,
+  springWarmUp: 2,
+  manyRoutes: 100,
+  clusterSizes: [100],
+  tableSizes: [100],
+  propagationSamples: 5,
+  newTokens: 100,
+};
+
+async function measureTable({ tableSizes, rounds }) {
+  const script = join(import.meta.dirname, 'table.ts');
+  const results = {};
+  for (const size of tableSizes) {
+    const runs = [];
+    while (runs.length < rounds) runs.push(JSON.parse(await output(process.execPath, ['--expose-gc', script, size])));
+    results[size] = medians(runs);
+  }
+  return results;
+}
+
+const PARTS = {
+  traffic: (plan, tell) => onLoadCore(() => measureTraffic(plan, tell)),
+  controlPlane: measureControlPlane,
+  table: measureTable,
+};
+
+const command = new Command('make bench')
+  .description('Measures the built gateway beside its peers, and prints Markdown. See docs/performance.md.')
+  .addOption(new Option('--only <parts...>', 'measure just these').choices(Object.keys(PARTS)))
+  .option('--cases <keys...>', 'of the traffic cases, run just these')
+  .option('--rounds <count>', 'rounds of each measurement', Number)
+  .option('--smoke', 'tiny sizes, to see that it runs; the figures mean nothing')
+  .option('--chart <file>', 'write the throughput chart there')
+  .parse();
+const { only = Object.keys(PARTS), smoke, chart, ...changes } = command.opts();
+const plan = { ...(smoke ? SMOKE : FULL), ...changes };
+if (!hasTwoCores()) command.error('the benchmark needs two cores');
+
+const tell = (progress) => console.error(`${new Date().toTimeString().slice(0, 8)} ${progress}`);
+const results = {};
+for (const part of only) results[part] = await withCleanUp(() => PARTS[part](plan, tell));
+console.log(`${describeMachine()}\n\n${report(results, plan)}`);
+if (chart && results.traffic) await writeFile(chart, throughputChart(results.traffic, plan));

@@ -1,0 +1,18 @@
+export function percentile(values, share) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return sorted[Math.ceil(sorted.length * share) - 1];
+}
+
+export const median = (values) => percentile(values, 0.5);
+
+/** From records with the same fields, one with the median of each. A field that some record lacks is left out. */
+export function medians(records) {
+  const fields = Object.keys(records[0]).filter((field) => records.every((record) => record[field] !== undefined));
+  return Object.fromEntries(fields.map((field) => [field, median(records.map((record) => record[field]))]));
+}
+
+export async function millisecondsOf(work) {
+  const started = performance.now();
+  await work();
+  return performance.now() - started;
+}
