@@ -15,6 +15,7 @@ import { AppReconciler } from './app-reconciler.ts';
 import { appGroup, RouteGroups } from './apply/route-groups.ts';
 import { Task } from './apply/task.ts';
 import { allDone, Writer } from './apply/writer.ts';
+import { DiscoveryHooks, type HookLists } from './desired/discovery-hooks.ts';
 import { appResourceName } from './desired/names.ts';
 import { Archive } from './documents/archive.ts';
 import { Poller } from './eureka/poller.ts';
@@ -29,7 +30,7 @@ import { routeStatus } from './status/route-status.ts';
 import { secretFaults } from './status/secret-faults.ts';
 import type { Term } from './term.ts';
 
-export interface LeaderOptions {
+export interface LeaderOptions extends HookLists {
   store: ResourceStore;
   resources: GatewayResources;
   catalog: Catalog;
@@ -51,6 +52,7 @@ export class Leader implements Term, TableConsumer {
   readonly writer: Writer;
   readonly groups: RouteGroups;
   readonly archive: Archive;
+  readonly hooks: DiscoveryHooks;
   builder: TableBuilder | undefined;
   readonly #options: LeaderOptions;
   readonly #poller = new Poller((spec, signal) => this.#poll(spec, signal));
@@ -75,6 +77,7 @@ export class Leader implements Term, TableConsumer {
     this.writer = new Writer(store, resources, signal);
     this.groups = new RouteGroups(resources.routes, this.writer, (group) => this.#onGroupChanged(group), signal);
     this.archive = new Archive(store, signal);
+    this.hooks = new DiscoveryHooks(options, options.log);
     this.#sources = new Map(options.sources.map((source) => [source.name, new SourceReconciler(source, this)]));
     this.#configStatus = this.#statusTask(resources.configs, (config) => this.#statusOfConfig(config));
     this.#appStatus = this.#statusTask(resources.apps, (app) =>

@@ -1,7 +1,6 @@
 import { Command } from 'commander';
 import { createLog, type Log, type LogOptions } from '../../core/process/log.ts';
 import { aborted, shutdownSignal } from '../../core/process/shutdown.ts';
-import { builtInCatalog } from '../../core/routing/built-in.ts';
 import { MemoryStore } from '../../core/store/memory-store.ts';
 import { followManifests } from '../manifests/follow.ts';
 import type { Extensions } from '../plugins/extensions.ts';
@@ -51,5 +50,5 @@ export function serveStandalone(
   extensions?: Extensions,
 ): Promise<Served> {
   const operator = { ...flags, leaseDuration: LEASE_DURATION };
-  return serve({ store, catalog: builtInCatalog, ...extensions, log, flags, proxy: flags, operator });
+  return serve({ store, ...extensions, log, flags, proxy: flags, operator });
 }

@@ -2,17 +2,15 @@ import type { Registry } from 'prom-client';
 import { createMetricsRegistry, sampledGauge, startAdminServer } from '../../core/process/admin-server.ts';
 import { messageOf } from '../../core/process/errors.ts';
 import type { Log } from '../../core/process/log.ts';
-import type { Catalog } from '../../core/routing/catalog.ts';
 import { GatewayResources } from '../../core/store/gateway-resources.ts';
 import type { ResourceStore } from '../../core/store/resource-store.ts';
 import { startOperator, type OperatorOptions } from '../../operator/operator.ts';
 import { startProxy, type ProxyOptions } from '../../proxy/proxy.ts';
-import type { Extensions } from '../plugins/extensions.ts';
+import { NO_PLUGINS, type Extensions } from '../plugins/extensions.ts';
 
 interface Shared {
   store: ResourceStore;
   resources: GatewayResources;
-  catalog: Catalog;
   log: Log;
   registry: Registry;
 }
@@ -25,7 +23,7 @@ export interface CommonFlags {
 export type ProxyFlags = Omit<ProxyOptions, keyof Shared | keyof Extensions>;
 export type OperatorFlags = Omit<OperatorOptions, keyof Shared | keyof Extensions>;
 
-export interface ServeOptions extends Pick<Shared, 'store' | 'catalog' | 'log'>, Partial<Omit<Extensions, 'catalog'>> {
+export interface ServeOptions extends Pick<Shared, 'store' | 'log'>, Partial<Extensions> {
   flags: CommonFlags;
   proxy?: ProxyFlags;
   operator?: OperatorFlags;
@@ -42,15 +40,14 @@ export interface Served {
 
 /** Starts the proxy, the operator or both on one store, with their admin server. */
 export async function serve(options: ServeOptions): Promise<Served> {
-  const { store, catalog, log, flags, authenticators = [], sources = [] } = options;
+  const { store, log, flags } = options;
   const stopped = new AbortController();
   const registry = createMetricsRegistry();
   const resources = watchResources(store, log, registry, stopped.signal);
-  const shared: Shared = { store, resources, catalog, log, registry };
+  const shared = { ...NO_PLUGINS, ...options, resources, registry };
 
-  const proxyOptions = options.proxy && { ...options.proxy, ...shared, authenticators };
-  const proxy = proxyOptions && (await startProxy(proxyOptions));
-  const operator = options.operator && startOperator({ ...options.operator, ...shared, sources });
+  const proxy = options.proxy && (await startProxy({ ...options.proxy, ...shared }));
+  const operator = options.operator && startOperator({ ...options.operator, ...shared });
   const parts = [proxy, operator].filter((part) => part !== undefined);
   const admin = await startAdminServer({
     host: flags.host,

@@ -1,11 +1,12 @@
 import { builtInCatalog } from '../../core/routing/built-in.ts';
 import type { Catalog } from '../../core/routing/catalog.ts';
+import type { HookLists } from '../../operator/desired/discovery-hooks.ts';
 import type { RouteSource } from '../../operator/sources/route-source.ts';
 import type { Authenticator } from '../../proxy/authentication.ts';
 import type { Plugin } from './plugin.ts';
 
 /** What is built in and what plugins add, in the form that the proxy and the operator take. */
-export interface Extensions {
+export interface Extensions extends HookLists {
   readonly catalog: Catalog;
   readonly authenticators: readonly Authenticator[];
   readonly sources: readonly RouteSource[];
@@ -22,6 +23,11 @@ export function combine(plugins: readonly Plugin[]): Extensions {
       routes: all(({ routes }) => routes),
     },
     authenticators: all(({ authenticators }) => authenticators),
+    appSieves: all(({ appSieves }) => appSieves),
+    endpointSieves: all(({ endpointSieves }) => endpointSieves),
+    routeProcessors: all(({ routeProcessors }) => routeProcessors),
     sources: all(({ routeSources }) => routeSources),
   };
 }
+
+export const NO_PLUGINS = combine([]);

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { routeDefinition, type RouteDefinition } from '../../crds/route-definition.ts';
 import type { Definition, Filter, NamedFilter, Predicate } from '../../core/routing/catalog.ts';
+import type { AppSieve, EndpointSieve, RouteProcessor } from '../../operator/desired/discovery-hooks.ts';
 import type { RouteSource } from '../../operator/sources/route-source.ts';
 import type { Authenticator } from '../../proxy/authentication.ts';
 
@@ -13,6 +14,9 @@ export interface Plugin {
   /** Run on every route, by their `order`. */
   readonly globalFilters?: readonly NamedFilter[];
   readonly authenticators?: readonly Authenticator[];
+  readonly appSieves?: readonly AppSieve[];
+  readonly endpointSieves?: readonly EndpointSieve[];
+  readonly routeProcessors?: readonly RouteProcessor[];
   readonly routeSources?: readonly RouteSource[];
   readonly routes?: readonly RouteDefinition[];
 }
@@ -38,6 +42,9 @@ export const pluginShape = z.strictObject({
   filters: z.array(definition).optional(),
   globalFilters: z.array(z.object({ name, order: z.number().optional() })).optional(),
   authenticators: z.array(z.object({ supports: hook, authenticate: hook })).optional(),
+  appSieves: z.array(hook).optional(),
+  endpointSieves: z.array(hook).optional(),
+  routeProcessors: z.array(hook).optional(),
   routeSources: z
     .array(
       z.object({
