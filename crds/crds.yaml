@@ -298,6 +298,19 @@ spec:
                       allowCatchAll:
                         description: Serves an operation that catches every path (`/**`).
                         type: boolean
+                      validation:
+                        description: Overrides `validation` for this app.
+                        type: object
+                        required:
+                          - mode
+                        properties:
+                          mode:
+                            type: string
+                            enum:
+                              - off
+                              - report
+                              - enforce
+                            description: '`report` counts and logs a faulty request, `enforce` refuses it. Quote `"off"`, or kubectl reads false.'
                       filters:
                         description: Run on the app's generated routes, after `defaultFilters`.
                         type: array
@@ -374,6 +387,111 @@ spec:
                             description: Tolerance for `exp` and `nbf`.
                             type: string
                             pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                authorization:
+                  description: The roles and scopes that paths need.
+                  default: {}
+                  type: object
+                  properties:
+                    rolesClaim:
+                      default: roles
+                      description: The claim that holds the roles, such as `realm_access.roles`.
+                      type: string
+                      minLength: 1
+                    scopesClaim:
+                      description: "The claim that holds the scopes. Unset: `scope`, or else `scp`."
+                      type: string
+                      minLength: 1
+                    operationScopes:
+                      default: false
+                      description: Also requires the scopes in each operation's `security`.
+                      type: boolean
+                    rules:
+                      default: []
+                      description: A request must satisfy every rule that matches it, even on a public path.
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - pattern
+                        not:
+                          allOf:
+                            - not:
+                                required:
+                                  - roles
+                            - not:
+                                required:
+                                  - scopes
+                        properties:
+                          pattern:
+                            type: string
+                            pattern: ^\/
+                            description: The gateway paths that the rule guards.
+                          methods:
+                            description: "The methods that it guards. GET covers HEAD. Unset: all."
+                            minItems: 1
+                            type: array
+                            items:
+                              type: string
+                              pattern: ^[A-Z]+$
+                          except:
+                            description: Paths that it leaves alone, written like `publicPatterns`.
+                            type: array
+                            items:
+                              type: string
+                              pattern: ^([A-Z]+(, ?[A-Z]+)* +)?\/
+                          roles:
+                            description: The token needs one of these roles.
+                            minItems: 1
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                          scopes:
+                            description: The token needs all of these scopes.
+                            minItems: 1
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                identity:
+                  description: What apps are told about the caller.
+                  default: {}
+                  type: object
+                  properties:
+                    headers:
+                      description: "Header name to claim, such as `X-User-Id: sub`. What a client sends under these names is removed."
+                      type: object
+                      additionalProperties:
+                        type: string
+                        minLength: 1
+                    queryParameters:
+                      description: "Parameter name to claim, such as `principal: sub`, for operations that declare the parameter. What a client sends under these names is removed."
+                      type: object
+                      additionalProperties:
+                        type: string
+                        minLength: 1
+                validation:
+                  description: Checks requests against the apps' documents.
+                  default: {}
+                  type: object
+                  properties:
+                    mode:
+                      default: off
+                      type: string
+                      enum:
+                        - off
+                        - report
+                        - enforce
+                      description: '`report` counts and logs a faulty request, `enforce` refuses it. Quote `"off"`, or kubectl reads false.'
+                portal:
+                  description: The docs portal.
+                  default: {}
+                  type: object
+                  properties:
+                    enabled:
+                      default: true
+                      description: Serves `/swagger-ui`, `/doc/{app}` and `/v3/api-docs`.
+                      type: boolean
                 trustedProxies:
                   default: []
                   description: Peers whose forwarding headers are kept and extended.
@@ -381,6 +499,86 @@ spec:
                   items:
                     type: string
                     pattern: ^[0-9a-fA-F:.]+(\/[0-9]{1,3})?$
+                tls:
+                  description: Serves https on `--tls-port`, besides http.
+                  type: object
+                  required:
+                    - certificateSecretRefs
+                  properties:
+                    certificateSecretRefs:
+                      minItems: 1
+                      type: array
+                      description: "`kubernetes.io/tls` Secrets. A client gets the first that covers the name it asks for, or else the first."
+                      items:
+                        type: object
+                        required:
+                          - name
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            description: Name of a Secret in this namespace.
+                forwardedHeaders:
+                  description: How `Forwarded` and `X-Forwarded-*` are written.
+                  default: {}
+                  type: object
+                  properties:
+                    omit:
+                      default: []
+                      description: Headers that the gateway neither sets nor extends.
+                      type: array
+                      items:
+                        type: string
+                        enum:
+                          - Forwarded
+                          - X-Forwarded-For
+                          - X-Forwarded-Proto
+                          - X-Forwarded-Host
+                          - X-Forwarded-Port
+                          - X-Forwarded-Prefix
+                    replace:
+                      default: []
+                      description: Headers that name this hop alone, instead of extending what a trusted proxy sent.
+                      type: array
+                      items:
+                        type: string
+                        enum:
+                          - Forwarded
+                          - X-Forwarded-For
+                          - X-Forwarded-Proto
+                          - X-Forwarded-Host
+                          - X-Forwarded-Port
+                          - X-Forwarded-Prefix
+                apiVersioning:
+                  description: Where the `Version` predicate finds the version of a request.
+                  type: object
+                  properties:
+                    header:
+                      description: A request header that has the version.
+                      type: string
+                      minLength: 1
+                    queryParameter:
+                      description: A query parameter that has the version.
+                      type: string
+                      minLength: 1
+                    mediaTypeParameters:
+                      description: By media type, the parameter of `Accept` or `Content-Type` that has the version.
+                      type: object
+                      additionalProperties:
+                        type: string
+                    pathSegment:
+                      description: The path segment that has the version, counted from 0.
+                      type: integer
+                      minimum: 0
+                    default:
+                      description: The version of a request that names none.
+                      type: string
+                      pattern: ^[^0-9]*[0-9]+(\.[0-9]+){0,2}$
+                    required:
+                      default: true
+                      description: With no version and no default, a `Version` predicate answers 400. If false, it holds.
+                      type: boolean
                 upstream:
                   description: How apps are called.
                   default: {}
@@ -669,6 +867,52 @@ spec:
                       exposeIgnored:
                         description: Lets this route reach app paths that `ignoredPatterns` hides.
                         type: boolean
+                zookeeper:
+                  description: A ZooKeeper ensemble to take further route definitions from.
+                  type: object
+                  required:
+                    - servers
+                    - path
+                  properties:
+                    servers:
+                      minItems: 1
+                      type: array
+                      description: The members of the ensemble, as `host:port`. The default port is 2181.
+                      items:
+                        type: string
+                        pattern: ^[-A-Za-z0-9._]+(:[0-9]{1,5})?$
+                    path:
+                      type: string
+                      pattern: ^(\/[^/]+)+$
+                      description: The node whose children each hold one Spring route definition as JSON.
+                    credentialsSecretRef:
+                      description: Digest authentication, from the keys `username` and `password`.
+                      type: object
+                      required:
+                        - name
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: Name of a Secret in this namespace.
+                    sessionTimeout:
+                      default: 15s
+                      description: The session timeout to ask the ensemble for.
+                      type: string
+                      pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                actuator:
+                  description: Spring's actuator API on the operator's admin port.
+                  default: {}
+                  type: object
+                  properties:
+                    writeRoles:
+                      default: []
+                      description: A token with one of these roles may add and delete routes. With none, nobody may.
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
             status:
               type: object
               properties:
@@ -718,6 +962,9 @@ spec:
                   description: What is served while `spec` is invalid.
                   type: object
                   x-kubernetes-preserve-unknown-fields: true
+                refreshRequestedAt:
+                  description: Set until the leader has taken up a refresh that was asked for.
+                  type: string
                 lastValidGeneration:
                   description: The generation of `lastValidSpec`.
                   type: integer

@@ -1,13 +1,21 @@
 import { z } from 'zod';
+import { actuator } from './config/actuator.ts';
+import { apiVersioning } from './config/api-versioning.ts';
 import { apps, type AppSettings } from './config/apps.ts';
+import { authorization } from './config/authorization.ts';
 import { circuitBreakers } from './config/circuit-breakers.ts';
 import { cors } from './config/cors.ts';
 import { discovery, eureka } from './config/discovery.ts';
+import { forwardedHeaders } from './config/forwarded-headers.ts';
+import { identity } from './config/identity.ts';
 import { jwt } from './config/jwt.ts';
 import { limits } from './config/limits.ts';
+import { portal } from './config/portal.ts';
 import { redis } from './config/redis.ts';
 import { tls } from './config/tls.ts';
 import { upstream } from './config/upstream.ts';
+import { validation } from './config/validation.ts';
+import { zookeeper } from './config/zookeeper.ts';
 import { durationOrNone } from './duration.ts';
 import { accessPattern, network, pathPrefix } from './fields.ts';
 import { commonStatus, readyColumn, type Resource, type ResourceDefinition } from './resource.ts';
@@ -36,8 +44,14 @@ export const gatewayConfigSpec = z.strictObject({
   discovery: discovery.prefault({}).describe('Which routes are generated.'),
   apps: apps.optional().describe('Settings per app. Names ignore case.'),
   jwt: jwt.prefault({}).describe('Who may issue tokens.'),
+  authorization: authorization.prefault({}).describe('The roles and scopes that paths need.'),
+  identity: identity.prefault({}).describe('What apps are told about the caller.'),
+  validation: validation.prefault({}).describe("Checks requests against the apps' documents."),
+  portal: portal.prefault({}).describe('The docs portal.'),
   trustedProxies: z.array(network).default([]).describe('Peers whose forwarding headers are kept and extended.'),
   tls: tls.optional().describe('Serves https on `--tls-port`, besides http.'),
+  forwardedHeaders: forwardedHeaders.prefault({}).describe('How `Forwarded` and `X-Forwarded-*` are written.'),
+  apiVersioning: apiVersioning.optional().describe('Where the `Version` predicate finds the version of a request.'),
   upstream: upstream.prefault({}).describe('How apps are called.'),
   limits: limits.prefault({}).describe('Size limits.'),
   cors: cors.optional().describe('CORS policies. The first whose path matches applies. Unset: apps handle CORS.'),
@@ -47,6 +61,8 @@ export const gatewayConfigSpec = z.strictObject({
     .describe('Settings of CircuitBreaker filters, by name. Each inherits from the one named `default`.'),
   defaultFilters: z.array(step).default([]).describe('Filters for every route.'),
   routes: z.array(routeDefinition).default([]).describe('Spring route definitions.'),
+  zookeeper: zookeeper.optional().describe('A ZooKeeper ensemble to take further route definitions from.'),
+  actuator: actuator.prefault({}).describe("Spring's actuator API on the operator's admin port."),
 });
 export type GatewayConfigSpec = z.infer<typeof gatewayConfigSpec>;
 
@@ -55,6 +71,7 @@ const status = z.strictObject({
   apps: z.int().optional().describe('Apps discovered.'),
   routes: z.int().optional().describe('Routes served.'),
   lastValidSpec: z.record(z.string(), z.unknown()).optional().describe('What is served while `spec` is invalid.'),
+  refreshRequestedAt: z.string().optional().describe('Set until the leader has taken up a refresh that was asked for.'),
   lastValidGeneration: z.int().optional().describe('The generation of `lastValidSpec`.'),
 });
 

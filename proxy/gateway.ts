@@ -10,7 +10,7 @@ import type { ActiveConfig, Settings } from '../core/routing/table/settings.ts';
 import type { TableBuilder } from '../core/routing/table/table-builder.ts';
 import type { TableConsumer } from '../core/routing/table/table-feed.ts';
 import type { Secrets } from '../core/store/secrets.ts';
-import { bearerAuthentication } from './authentication.ts';
+import { bearerAuthentication, withAuthenticators, type Authenticator } from './authentication.ts';
 import type { Serving } from './http/request-handler.ts';
 import { ProxyMetrics } from './metrics.ts';
 import { Pipeline } from './pipeline.ts';
@@ -22,6 +22,7 @@ export interface GatewayOptions {
   secrets: Secrets;
   log: Log;
   registry: Registry;
+  authenticators: readonly Authenticator[];
   /** Called when the settings, or a Secret that they name, have changed. */
   onSettings(settings: Settings): void;
 }
@@ -86,7 +87,7 @@ export class Gateway implements TableConsumer {
     });
     this.#options.onSettings(settings);
     return new Pipeline(settings, {
-      authenticate: bearerAuthentication(new TokenVerifier(issuers)),
+      authenticate: withAuthenticators(this.#options.authenticators, bearerAuthentication(new TokenVerifier(issuers))),
       onRefused: (failure) => this.metrics.countAuthFailure(failure),
       deliver: (exchange, route, headers) => this.#upstreams.deliver(exchange, route, headers),
     });
@@ -104,5 +105,12 @@ export class Gateway implements TableConsumer {
 
 /** The proxy reads no Secret that only the operator needs. */
 function sectionsWithSecrets(spec: GatewayConfigSpec): unknown {
-  return { ...spec, eureka: undefined, apps: undefined, routes: undefined, defaultFilters: undefined };
+  return {
+    ...spec,
+    eureka: undefined,
+    zookeeper: undefined,
+    apps: undefined,
+    routes: undefined,
+    defaultFilters: undefined,
+  };
 }

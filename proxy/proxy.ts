@@ -9,6 +9,7 @@ import { feedTables } from '../core/routing/table/table-feed.ts';
 import type { GatewayResources } from '../core/store/gateway-resources.ts';
 import type { ResourceStore } from '../core/store/resource-store.ts';
 import { Secrets } from '../core/store/secrets.ts';
+import type { Authenticator } from './authentication.ts';
 import { Gateway } from './gateway.ts';
 import { Listener, serverOptions, type ListenerTimeouts } from './http/listener.ts';
 import type { HandlerContext } from './http/request-handler.ts';
@@ -19,6 +20,7 @@ export interface ProxyOptions extends ListenerTimeouts {
   store: ResourceStore;
   resources: GatewayResources;
   catalog: Catalog;
+  authenticators: readonly Authenticator[];
   log: Log;
   registry: Registry;
   host?: string;
@@ -49,6 +51,7 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
     secrets: new Secrets(store, options.secretPollInterval, stopped.signal),
     log,
     registry,
+    authenticators: options.authenticators,
     onSettings: (settings) => listener.limitHeaders(settings.limits.requestHeaders),
   });
   const logRequest = requestLogger(log, options.accessLog);

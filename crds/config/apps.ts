@@ -3,6 +3,7 @@ import { durationOrNone } from '../duration.ts';
 import { pathPrefix, port, secretRef } from '../fields.ts';
 import { step } from '../route-definition.ts';
 import { documentPath } from './discovery.ts';
+import { appValidation } from './validation.ts';
 
 export const app = z.strictObject({
   prefix: pathPrefix.optional().describe("Put between `versionPrefix` and the app's own paths."),
@@ -19,6 +20,7 @@ export const app = z.strictObject({
   timeout: durationOrNone.optional().describe('Overrides `timeout` for this app.'),
   priority: z.int32().optional().describe('The higher one holds a path that two apps claim. Unset means 0.'),
   allowCatchAll: z.boolean().optional().describe('Serves an operation that catches every path (`/**`).'),
+  validation: appValidation.optional().describe('Overrides `validation` for this app.'),
   filters: z.array(step).optional().describe("Run on the app's generated routes, after `defaultFilters`."),
 });
 export type AppSettings = z.infer<typeof app>;
