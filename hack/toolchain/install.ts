@@ -1,16 +1,28 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
-import { BUNDLES, findProgram, TOOLS_FOLDER } from './tools.ts';
+import { messageOf } from '../../core/process/errors.ts';
+import { downloadRelease } from './download.ts';
+import { BUNDLES, findProgram, TOOLS_FOLDER, type Bundle } from './tools.ts';
 
 const micromamba = findProgram('micromamba');
 
-for (const { folder, programs, condaPackages } of BUNDLES) {
-  if (programs.every(findProgram) || !micromamba) continue;
-  console.log(`Installing ${programs.join(', ')} into .tools/${folder}`);
+async function install({ folder, condaPackages, releases }: Bundle): Promise<void> {
   const prefix = join(TOOLS_FOLDER, folder);
-  execFileSync(
-    micromamba,
-    ['create', '--yes', '--quiet', '--prefix', prefix, '--channel', 'conda-forge', ...condaPackages],
-    { stdio: 'inherit' },
-  );
+  if (micromamba) {
+    const flags = ['--yes', '--quiet', '--prefix', prefix, '--channel', 'conda-forge'];
+    execFileSync(micromamba, ['create', ...flags, ...condaPackages], { stdio: 'inherit' });
+  } else if (process.platform === 'linux') {
+    for (const [program, release] of Object.entries(releases)) {
+      if (!findProgram(program)) await downloadRelease(release, join(prefix, 'bin'));
+    }
+  }
+}
+
+// A program that cannot be installed fails nothing here: the suites that need it say so.
+for (const bundle of BUNDLES) {
+  const missing = (): string => bundle.programs.filter((program) => !findProgram(program)).join(', ');
+  if (!missing()) continue;
+  console.log(`Installing ${missing()} into .tools/${bundle.folder}`);
+  await install(bundle).catch((error: unknown) => console.warn(messageOf(error)));
+  if (missing()) console.warn(`Could not install ${missing()}. Install micromamba, or put them on PATH.`);
 }

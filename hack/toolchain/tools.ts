@@ -1,5 +1,6 @@
 import { accessSync, constants } from 'node:fs';
 import { delimiter, join } from 'node:path';
+import { etcdRelease, helmRelease, kubernetesRelease, traefikRelease, type Release } from './releases.ts';
 
 export const TOOLS_FOLDER = join(import.meta.dirname, '../../.tools');
 
@@ -8,25 +9,27 @@ export interface Bundle {
   folder: string;
   programs: string[];
   condaPackages: string[];
+  /** For machines without micromamba, by program. Some projects publish no builds. */
+  releases: Record<string, Release>;
 }
+
+const KUBERNETES = ['kube-apiserver', 'kube-controller-manager', 'kube-scheduler', 'kubelet', 'kube-proxy', 'kubectl'];
 
 export const BUNDLES: Bundle[] = [
   {
     folder: 'kubernetes',
-    programs: [
-      'etcd',
-      'kube-apiserver',
-      'kube-controller-manager',
-      'kube-scheduler',
-      'kubelet',
-      'kube-proxy',
-      'kubectl',
-    ],
+    programs: ['etcd', ...KUBERNETES],
     condaPackages: ['etcd', 'kubernetes-server=1.34', 'kubernetes-node=1.34', 'kubernetes-client=1.34'],
+    releases: { etcd: etcdRelease(), ...Object.fromEntries(KUBERNETES.map((name) => [name, kubernetesRelease(name)])) },
   },
-  { folder: 'helm', programs: ['helm'], condaPackages: ['kubernetes-helm=4'] },
-  { folder: 'valkey', programs: ['valkey-server'], condaPackages: ['valkey-server'] },
-  { folder: 'peers', programs: ['traefik', 'nginx', 'wrk'], condaPackages: ['traefik', 'nginx', 'wrk'] },
+  { folder: 'helm', programs: ['helm'], condaPackages: ['kubernetes-helm=4'], releases: { helm: helmRelease() } },
+  { folder: 'valkey', programs: ['valkey-server'], condaPackages: ['valkey-server'], releases: {} },
+  {
+    folder: 'peers',
+    programs: ['traefik', 'nginx', 'wrk'],
+    condaPackages: ['traefik', 'nginx', 'wrk'],
+    releases: { traefik: traefikRelease() },
+  },
 ];
 
 /** Looks in KUBEBUILDER_ASSETS, on PATH, and among the tools that `make tools` has installed. */
