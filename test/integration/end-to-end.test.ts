@@ -1,27 +1,18 @@
 import { expect } from 'chai';
-import { requireApiServer, startApiServer } from '../support/api-server.ts';
+import { requireApiServer } from '../support/api-server.ts';
 import { forTheSuite, setUp } from '../support/clean-up.ts';
 import { eventually } from '../support/eventually.ts';
 import { metric, request } from '../support/http.ts';
-import { startCli } from '../support/processes.ts';
-import { gatewayConfig, JWT_SECRET, JWT_SETTINGS, readyOf, signToken } from '../support/resources.ts';
-import { requireSpring, startEureka, startOrders } from '../support/spring.ts';
+import { JWT_SECRET, readyOf, signToken } from '../support/resources.ts';
+import { requireSpring } from '../support/spring.ts';
+import { ordersGateway, startInCluster, startSpringCluster } from '../support/spring-cluster.ts';
 
 describe('the built operator and proxy, with a real API server, Eureka and Spring service', function () {
   this.timeout(120_000);
   let cluster, eureka, orders, operator, proxy, token;
 
-  const startProcess = (command) => forTheSuite(() => startCli([command], { env: { KUBECONFIG: cluster.kubeconfig } }));
-  const configure = (changes) => {
-    const spec = {
-      versionPrefix: '/api/v1',
-      ignoredPatterns: ['/internal/**'],
-      eureka: { urls: [eureka.url], pollInterval: '200ms' },
-      jwt: JWT_SETTINGS,
-      routes: [{ id: 'legacy', uri: 'lb://orders', predicates: ['Path=/old/**'], filters: ['StripPrefix=1'] }],
-    };
-    return cluster.apply([JWT_SECRET, gatewayConfig({ ...spec, ...changes })]);
-  };
+  const startProcess = (command) => forTheSuite(() => startInCluster(cluster, command));
+  const configure = (changes) => cluster.apply([JWT_SECRET, ordersGateway(eureka, changes)]);
   const listedRoutes = async () => {
     const [header, ...rows] = (await cluster.kubectl(['get', 'dynamicroutes']))
       .trim()
@@ -46,12 +37,7 @@ describe('the built operator and proxy, with a real API server, Eureka and Sprin
   setUp(async function () {
     requireApiServer(this);
     requireSpring(this);
-    [cluster, eureka] = await Promise.all([startApiServer(), startEureka()]);
-    [orders, operator, proxy] = await Promise.all([
-      startOrders(eureka),
-      startProcess('operator'),
-      startProcess('proxy'),
-    ]);
+    ({ cluster, eureka, orders, operator, proxy } = await startSpringCluster());
     token = await signToken();
   });
 
