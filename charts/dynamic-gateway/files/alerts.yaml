@@ -1,0 +1,74 @@
+# A Prometheus rule file. It expects the labels `namespace` and `pod` on every target.
+# The chart narrows each namespace matcher to the namespace of its release.
+groups:
+  - name: dynamic-gateway
+    rules:
+      - alert: DynamicGatewayHighErrorRate
+        expr: |
+          sum by (namespace, app) (rate(dynamic_gateway_requests_total{namespace=~".*", status=~"5.."}[5m]))
+            / sum by (namespace, app) (rate(dynamic_gateway_requests_total{namespace=~".*"}[5m])) > 0.05
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $value | humanizePercentage }} of the requests to {{ or $labels.app "the gateway itself" }} get a 5xx.'
+          description: Run `kubectl -n {{ $labels.namespace }} get discoveredapps`, and look for "request failed" in the proxy's log.
+
+      - alert: DynamicGatewayRegistryStale
+        expr: time() - max by (namespace) (dynamic_gateway_operator_last_poll_timestamp_seconds{namespace=~".*"}) > 120
+        for: 3m
+        labels: { severity: warning }
+        annotations:
+          summary: Eureka cannot be read, so instances and routes no longer update.
+          description: '`kubectl -n {{ $labels.namespace }} describe gatewayconfig` gives the cause.'
+
+      - alert: DynamicGatewayWatchStale
+        expr: time() - min by (namespace, pod) (dynamic_gateway_last_watch_timestamp_seconds{namespace=~".*"}) > 300
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.pod }} has lost the API server and works from what it last saw.'
+          description: '`kubectl -n {{ $labels.namespace }} logs {{ $labels.pod }}` gives the cause.'
+
+      - alert: DynamicGatewayConfigNotReady
+        expr: sum by (namespace, reason) (dynamic_gateway_operator_configs{namespace=~".*", ready="false", reason!~"Standby|RegistryUnreachable"}) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The GatewayConfig is not ready: {{ $labels.reason }}.'
+          description: '`kubectl -n {{ $labels.namespace }} describe gatewayconfig` says what to do.'
+
+      - alert: DynamicGatewayRoutesNotReady
+        expr: sum by (namespace, reason) (dynamic_gateway_operator_routes{namespace=~".*", ready="false", reason!~"Conflict|Preview"}) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Routes that are not ready, with reason {{ $labels.reason }}: {{ $value }}.'
+          description: '`kubectl -n {{ $labels.namespace }} get dynamicroutes -o wide` says why.'
+
+      - alert: DynamicGatewayRouteConflict
+        expr: sum by (namespace) (dynamic_gateway_operator_routes{namespace=~".*", reason="Conflict"}) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Routes whose method and path another app holds: {{ $value }}.'
+          description: '`kubectl -n {{ $labels.namespace }} get dynamicroutes -o wide` names the holders. Give one app a prefix or a priority.'
+
+      - alert: DynamicGatewayReplicasDisagree
+        expr: |
+          max by (namespace) (dynamic_gateway_table_digest{namespace=~".*"})
+            != min by (namespace) (dynamic_gateway_table_digest{namespace=~".*"})
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The proxies serve different settings or routes.
+          description: Compare dynamic_gateway_table_digest between the pods in {{ $labels.namespace }}, and restart the odd one.
+
+      - alert: DynamicGatewayNoLeader
+        expr: |
+          group by (namespace) (dynamic_gateway_last_watch_timestamp_seconds{namespace=~".*"})
+            unless max by (namespace) (dynamic_gateway_operator_leader{namespace=~".*"}) == 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: No operator leads, so instances and routes no longer update.
+          description: Check the operator's pods and `kubectl -n {{ $labels.namespace }} get lease dynamic-gateway-operator`.

@@ -1,0 +1,38 @@
+{{- $service := .Values.service }}
+{{- if not (or $service.httpPort $service.httpsPort) }}{{ fail "service.httpPort and service.httpsPort cannot both be 0" }}{{ end }}
+apiVersion: v1
+kind: Service
+{{ include "dynamic-gateway.metadata" (list . "") }}
+  {{- with $service.annotations }}
+  annotations:
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
+spec:
+  {{- range $field, $value := pick $service "type" "externalTrafficPolicy" "loadBalancerSourceRanges" }}
+  {{- if $value }}
+  {{- dict $field $value | toYaml | nindent 2 }}
+  {{- end }}
+  {{- end }}
+  selector:
+    {{- include "dynamic-gateway.podSelector" (list . "proxy") | nindent 4 }}
+  ports:
+    {{- with $service.httpPort }}
+    - { name: http, port: {{ . }}, targetPort: http }
+    {{- end }}
+    {{- with $service.httpsPort }}
+    - { name: https, port: {{ . }}, targetPort: https }
+    {{- end }}
+
+{{- /* Apart from the Service above, so that making that one a LoadBalancer never exposes an admin port. */}}
+{{- range $component := list "proxy" "operator" }}
+---
+apiVersion: v1
+kind: Service
+{{ include "dynamic-gateway.metadata" (list $ (print $component "-admin")) }}
+    app.kubernetes.io/component: {{ $component }}
+spec:
+  selector:
+    {{- include "dynamic-gateway.podSelector" (list $ $component) | nindent 4 }}
+  ports:
+    - { name: admin, port: 9090, targetPort: admin }
+{{- end }}

@@ -1,0 +1,170 @@
+# Generated from hack/generate/chart-values.ts by `make generate`.
+
+# The one image of both processes.
+image:
+  # Required: where you pushed the result of `make image`.
+  repository: ""
+  # Empty: the chart's `appVersion`. May end in `@sha256:…`.
+  tag: ""
+  # When to pull.
+  pullPolicy: IfNotPresent
+  # Names of Secrets with registry credentials.
+  pullSecrets: []
+
+# Names the objects. Empty: the name of the release.
+fullnameOverride: ""
+
+# The cluster-wide objects: CRDs, and access to them for the `view`, `edit` and `admin` roles.
+crds:
+  # Turn off in all releases of a cluster but one.
+  enabled: true
+
+# The only Secrets that may be read. Empty: any in the namespace.
+secretNames: []
+
+# Loaded by both processes. Each is `{configMap: NAME, file: KEY}`, or `{path: FILE}` within the image.
+plugins: []
+
+# The pods that serve requests.
+proxy:
+  # Number of pods.
+  replicas: 2
+  # Requests and limits. A process uses about one core at most.
+  resources:
+    requests:
+      cpu: 100m
+      memory: 256Mi
+    limits:
+      memory: 1Gi
+  # More flags, such as `--log-level=debug`.
+  extraArgs: []
+  # More environment variables.
+  extraEnv: []
+  # More volumes.
+  extraVolumes: []
+  # Where they are mounted.
+  extraVolumeMounts: []
+  # Annotations of the pods.
+  podAnnotations: {}
+  # More labels for the pods.
+  podLabels: {}
+  # Labels that a node must have.
+  nodeSelector: {}
+  # Taints that the pods tolerate.
+  tolerations: []
+  # Affinity of the pods.
+  affinity: {}
+  # Replaces the default: spread over nodes and zones where possible.
+  topologySpreadConstraints: []
+  # Priority class of the pods.
+  priorityClassName: ""
+  # How long a stopping pod still takes new requests.
+  shutdownDelaySeconds: 5
+  # How long requests and streams then have to finish.
+  shutdownTimeoutSeconds: 20
+  # A HorizontalPodAutoscaler, with `replicas` as its minimum.
+  autoscaling:
+    # Creates it.
+    enabled: false
+    # Its maximum.
+    maxReplicas: 10
+    # Average CPU use per pod to aim for.
+    targetCpu: 600m
+
+# The pods that write routes. One leads, and the others stand by.
+operator:
+  # Number of pods.
+  replicas: 2
+  # Requests and limits. A process uses about one core at most.
+  resources:
+    requests:
+      cpu: 100m
+      memory: 256Mi
+    limits:
+      memory: 1Gi
+  # More flags, such as `--log-level=debug`.
+  extraArgs: []
+  # More environment variables.
+  extraEnv: []
+  # More volumes.
+  extraVolumes: []
+  # Where they are mounted.
+  extraVolumeMounts: []
+  # Annotations of the pods.
+  podAnnotations: {}
+  # More labels for the pods.
+  podLabels: {}
+  # Labels that a node must have.
+  nodeSelector: {}
+  # Taints that the pods tolerate.
+  tolerations: []
+  # Affinity of the pods.
+  affinity: {}
+  # Replaces the default: spread over nodes and zones where possible.
+  topologySpreadConstraints: []
+  # Priority class of the pods.
+  priorityClassName: ""
+
+# The Service in front of the proxies.
+service:
+  # Its type.
+  type: ClusterIP
+  # 0 leaves it out.
+  httpPort: 80
+  # Answers once the GatewayConfig has `tls`. 0 leaves it out.
+  httpsPort: 443
+  # Its annotations.
+  annotations: {}
+  # `Local` keeps client addresses.
+  externalTrafficPolicy: ""
+  # Networks that may reach a LoadBalancer.
+  loadBalancerSourceRanges: []
+
+# An Ingress that sends everything to the Service.
+ingress:
+  # Creates it.
+  enabled: false
+  # Empty: the cluster's default.
+  className: ""
+  # Its annotations.
+  annotations: {}
+  # Empty: any host.
+  hosts: []
+  # Its `spec.tls`.
+  tls: []
+
+# NetworkPolicies for incoming connections.
+networkPolicy:
+  # Creates them.
+  enabled: false
+  # Peers that may send requests. Empty: anyone.
+  requestsFrom: []
+  # Peers that may reach the admin ports, besides this release's own pods.
+  adminFrom: []
+
+# Has the Prometheus Operator scrape both processes.
+serviceMonitor:
+  # Creates it.
+  enabled: false
+  # Labels by which your Prometheus selects it.
+  labels: {}
+  # Time between scrapes.
+  interval: 30s
+
+# The alerts, for the Prometheus Operator.
+prometheusRule:
+  # Creates it.
+  enabled: false
+  # Labels by which your Prometheus selects it.
+  labels: {}
+
+# The dashboard, as a ConfigMap for Grafana's sidecar.
+dashboard:
+  # Creates it.
+  enabled: false
+  # Labels that it looks for.
+  labels:
+    grafana_dashboard: "1"
+
+# Unused. Helm sets it in a subchart.
+global: {}
