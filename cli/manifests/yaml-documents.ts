@@ -1,5 +1,6 @@
 import { isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments, type Document } from 'yaml';
 import type { FieldPath } from '../../crds/faults.ts';
+import { yamlNestsDeeperThan } from '../../core/openapi/nesting.ts';
 import { messageOf } from '../../core/process/errors.ts';
 import type { TextFile } from './files.ts';
 import type { Position, Problem } from './problem.ts';
@@ -11,9 +12,13 @@ export interface YamlDocument {
 }
 
 const DEEPEST = 100;
+const TOO_DEEP = `the document is nested deeper than the limit of ${DEEPEST}`;
 
 /** The documents of a file that are not empty. A field that is set to nothing counts as unset, as in a cluster. */
 export function parseDocuments({ path: file, text }: TextFile): { documents: YamlDocument[]; problems: Problem[] } {
+  if (yamlNestsDeeperThan(DEEPEST, text)) {
+    return { documents: [], problems: [{ position: { file, line: 1, column: 1 }, path: [], message: TOO_DEEP }] };
+  }
   const lineCounter = new LineCounter();
   const positionOf = (offset: number): Position => {
     const { line, col } = lineCounter.linePos(offset);
@@ -43,14 +48,14 @@ export function parseDocuments({ path: file, text }: TextFile): { documents: Yam
 
 function explain(error: unknown): string {
   const message = messageOf(error);
-  if (/call stack/.test(message)) return `the document is nested deeper than the limit of ${DEEPEST}`;
+  if (/call stack/.test(message)) return TOO_DEEP;
   if (/Excessive alias/.test(message)) return 'the document expands through aliases beyond the limit of 100 repeats';
   return /[Aa]lias/.test(message) ? `${message}; put quotes around a value that starts with *` : message;
 }
 
 function withoutNulls(value: unknown, depth: number): unknown {
   if (typeof value !== 'object' || value === null) return value;
-  if (depth > DEEPEST) throw new Error(`the document is nested deeper than the limit of ${DEEPEST}`);
+  if (depth > DEEPEST) throw new Error(TOO_DEEP);
   if (Array.isArray(value)) return value.map((item) => withoutNulls(item, depth + 1));
   const set = Object.entries(value).filter(([, member]) => member !== null);
   return Object.fromEntries(set.map(([key, member]) => [key, withoutNulls(member, depth + 1)]));

@@ -17,6 +17,8 @@ export interface ApiRevision {
 }
 
 const LONGEST_PATH = 2048;
+// Far below what the API server stores, so that one operation can never hold up the routes of the others.
+const LARGEST_ENDPOINT_KIB = 64;
 
 export function describeRevision(id: string, parts: number, documents: ApiDocuments): ApiRevision {
   const endpoints = new Map<string, Endpoint>();
@@ -39,6 +41,9 @@ export function describeRevision(id: string, parts: number, documents: ApiDocume
 
 function routableKey({ endpoint }: Operation): string {
   if (endpoint.path.length > LONGEST_PATH) throw new Error(`its path is longer than ${LONGEST_PATH} characters`);
+  if (JSON.stringify(endpoint).length > LARGEST_ENDPOINT_KIB * 1024) {
+    throw new Error(`its scopes and parameter names take more than ${LARGEST_ENDPOINT_KIB} KiB`);
+  }
   if (!pathPrefix.safeParse(endpoint.contextPath ?? '').success) {
     throw new Error("the path of its server is not a plain path; set contextPath in the app's settings");
   }

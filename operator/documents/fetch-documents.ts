@@ -9,8 +9,7 @@ import { AddressGuard } from '../../core/network/address-guard.ts';
 import { clientTls, createConnector } from '../../core/network/connector.ts';
 import { basicAuthorization, download, HttpStatusError } from '../../core/network/download.ts';
 import type { JsonObject } from '../../core/openapi/json.ts';
-import { listOperations } from '../../core/openapi/operations.ts';
-import { DocumentError, readDocument } from '../../core/openapi/read-document.ts';
+import { readDocument } from '../../core/openapi/read-document.ts';
 import { withoutHosts, type ApiDocuments } from '../../core/openapi/revision.ts';
 import { messageOf } from '../../core/process/errors.ts';
 import type { Secrets } from '../../core/store/secrets.ts';
@@ -49,9 +48,7 @@ export async function fetchDocuments(
       const limit = { bytes: toBytes(limits.document), name: `limits.document (${limits.document})` };
       const deadline = AbortSignal.any([signal, AbortSignal.timeout(timeout)]);
       const text = await download({ url, headers, dispatcher, limit, silenceLimit: 0, signal: deadline });
-      const document = withoutHosts(await readDocument(text, limits), contextPath);
-      if (listOperations(document).operations.length <= limits.documentOperations) return document;
-      throw new DocumentError(`it has more operations than limits.documentOperations (${limits.documentOperations})`);
+      return withoutHosts(await readDocument(text, limits, deadline), contextPath);
     } catch (error) {
       if (error instanceof HttpStatusError && error.status === 404 && fallbacks.length > 0) return fetchOne(fallbacks);
       throw new Error(`${url}: ${explain(error, known.app)}`, { cause: error });

@@ -1,0 +1,64 @@
+import type { Limits } from '../../crds/config/limits.ts';
+import { HTTP_METHODS } from '../../crds/dynamic-route.ts';
+import { toBytes } from '../../crds/size.ts';
+import { asArray, asObject, isObject, resolve, type JsonObject } from './json.ts';
+
+/**
+ * Says which limit a parsed document exceeds, at a cost that the limits bound. A small text can stand for a huge
+ * document: through YAML aliases, and through what many operations inherit or refer to.
+ */
+export function exceededLimit(document: JsonObject, limits: Limits): string | undefined {
+  return new Allowance(limits).spend(document) ?? excessOfOperations(document, limits);
+}
+
+export function tooDeep({ documentDepth }: Limits): string {
+  return `it is nested deeper than limits.documentDepth (${documentDepth})`;
+}
+
+function excessOfOperations(document: JsonObject, limits: Limits): string | undefined {
+  const allowance = new Allowance(limits);
+  let count = 0;
+  for (const value of Object.values(asObject(document.paths))) {
+    const item = resolve(document, value) ?? {};
+    for (const operation of HTTP_METHODS.map((method) => item[method.toLowerCase()]).filter(isObject)) {
+      if (++count > limits.documentOperations) {
+        return `it has more operations than limits.documentOperations (${limits.documentOperations})`;
+      }
+      const parameters = [...asArray(item.parameters), ...asArray(operation.parameters)];
+      const excess = allowance.spend([
+        parameters.map((parameter) => resolve(document, parameter)?.name),
+        operation.security ?? document.security,
+        operation.servers ?? item.servers ?? document.basePath ?? asArray(document.servers)[0],
+      ]);
+      if (excess) return excess;
+    }
+  }
+  return undefined;
+}
+
+// What a list or mapping costs at the least, as text: its brackets.
+const COLLECTION_BYTES = 2;
+
+class Allowance {
+  readonly #limits: Limits;
+  #room: number;
+
+  constructor(limits: Limits) {
+    this.#limits = limits;
+    this.#room = toBytes(limits.document);
+  }
+
+  spend(value: unknown, depth = 1): string | undefined {
+    const isCollection = typeof value === 'object' && value !== null;
+    this.#room -= isCollection ? COLLECTION_BYTES : typeof value === 'string' ? value.length + 1 : 1;
+    if (this.#room < 0) return `it expands to more than limits.document (${this.#limits.document})`;
+    if (!isCollection) return undefined;
+    if (depth > this.#limits.documentDepth) return tooDeep(this.#limits);
+    if (isObject(value)) for (const key of Object.keys(value)) this.#room -= key.length;
+    for (const member of Array.isArray(value) ? (value as unknown[]) : Object.values(value)) {
+      const excess = this.spend(member, depth + 1);
+      if (excess) return excess;
+    }
+    return undefined;
+  }
+}
