@@ -1,6 +1,8 @@
 import express, { type Express, type Request } from 'express';
 import { z } from 'zod';
 
+const LEASE_SECONDS = 90;
+
 const status = z.enum(['UP', 'DOWN', 'STARTING', 'OUT_OF_SERVICE', 'UNKNOWN']);
 const port = z.object({ $: z.coerce.number(), '@enabled': z.coerce.string() });
 const registration = z.object({
@@ -20,7 +22,7 @@ const registration = z.object({
 
 type Instance = z.infer<typeof registration>['instance'] & {
   overriddenStatus: string;
-  leaseInfo: { registrationTimestamp: number; lastRenewalTimestamp: number };
+  leaseInfo: { registrationTimestamp: number; lastRenewalTimestamp: number; durationInSecs: number };
 };
 
 /** The part of Eureka's API that clients and the operator use. Leases never expire, and it speaks only JSON. */
@@ -44,7 +46,11 @@ export function eurekaRegistry(): Express {
   api.post('/eureka/apps/:app', (request, response) => {
     const instance = registration.safeParse(request.body).data?.instance;
     if (instance?.app !== request.params.app.toUpperCase()) return response.status(400).end();
-    const leaseInfo = { registrationTimestamp: Date.now(), lastRenewalTimestamp: Date.now() };
+    const leaseInfo = {
+      registrationTimestamp: Date.now(),
+      lastRenewalTimestamp: Date.now(),
+      durationInSecs: LEASE_SECONDS,
+    };
     instances.set(`${instance.app}/${instance.instanceId ?? instance.hostName}`, {
       ...instance,
       overriddenStatus: 'UNKNOWN',
@@ -55,7 +61,8 @@ export function eurekaRegistry(): Express {
 
   api.put('/eureka/apps/:app/:id', (request, response) => {
     const instance = instances.get(keyOf(request));
-    if (instance) instance.leaseInfo.lastRenewalTimestamp = Date.now();
+    // Eureka, too, dates a renewal one lease duration ahead.
+    if (instance) instance.leaseInfo.lastRenewalTimestamp = Date.now() + LEASE_SECONDS * 1000;
     response.status(instance ? 200 : 404).end();
   });
 

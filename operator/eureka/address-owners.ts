@@ -8,12 +8,16 @@ export function currentOwners(
   instances: readonly KnownInstance[],
   contextPathOf: (known: KnownInstance) => string,
 ): KnownInstance[] {
-  const byAddress = Map.groupBy(
-    instances,
-    (known) => `${known.instance.host} ${known.instance.port} ${contextPathOf(known)}`,
-  );
+  const byAddress = Map.groupBy(instances, ({ instance }) => `${instance.host} ${instance.port}`);
   return [...byAddress.values()].flatMap((sharers) => {
-    const newest = sharers.reduce((latest, { registration }) => Math.max(latest, registration?.registeredAt ?? 0), 0);
-    return sharers.filter(({ registration: own }) => Math.max(own?.registeredAt ?? 0, own?.renewedAt ?? 0) >= newest);
+    // Without its registration an instance's context path is not known, so it yields to any that has one.
+    const registered = sharers.filter(({ registration }) => registration);
+    if (registered.length === 0) return sharers;
+    return [...Map.groupBy(registered, contextPathOf).values()].flatMap(aliveSinceNewest);
   });
+}
+
+function aliveSinceNewest(rivals: readonly KnownInstance[]): KnownInstance[] {
+  const newest = rivals.reduce((latest, { registration }) => Math.max(latest, registration?.registeredAt ?? 0), 0);
+  return rivals.filter(({ registration: own }) => Math.max(own?.registeredAt ?? 0, own?.renewedAt ?? 0) >= newest);
 }

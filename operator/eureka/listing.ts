@@ -4,6 +4,7 @@ import type { Instance } from '../../crds/discovered-app.ts';
 import { check, describeFaults } from '../../crds/faults.ts';
 import { pathPrefix, port, withoutTrailingSlash } from '../../crds/fields.ts';
 import { compareText } from '../../crds/resource.ts';
+import { jsonNestsDeeperThan } from '../../core/openapi/nesting.ts';
 
 /** What Eureka says about an instance beyond what a DiscoveredApp keeps. */
 export interface Registration {
@@ -31,9 +32,12 @@ export interface Listing {
 }
 
 export interface ListingRules {
+  readonly deepest: number;
   schemeFor(app: string): Instance['scheme'] | undefined;
   objection(host: string): string | undefined;
 }
+
+const DEFAULT_LEASE_SECONDS = 90;
 
 // Old servers write a list of one as a lone object, and quote numbers and booleans as they please.
 const list = z
@@ -44,9 +48,7 @@ const number = z.coerce.number().int().optional().catch(undefined);
 const portEntry = z.object({ $: number, '@enabled': z.coerce.string().optional() }).optional().catch(undefined);
 const optionalText = z.string().max(1024).optional().catch(undefined);
 
-const listingSchema = z.object({
-  applications: z.object({ application: list, apps__hashcode: z.unknown().optional() }),
-});
+const listingSchema = z.object({ applications: z.object({ application: list }) });
 const appSchema = z.object({ name: z.string().regex(/^[^/?#\p{Cc}]{1,253}$/u), instance: list });
 const instanceSchema = z.object({
   instanceId: optionalText,
@@ -59,7 +61,10 @@ const instanceSchema = z.object({
   vipAddress: optionalText,
   statusPageUrl: optionalText,
   lastDirtyTimestamp: number,
-  leaseInfo: z.object({ registrationTimestamp: number, lastRenewalTimestamp: number }).optional().catch(undefined),
+  leaseInfo: z
+    .object({ registrationTimestamp: number, lastRenewalTimestamp: number, durationInSecs: number })
+    .optional()
+    .catch(undefined),
   dataCenterInfo: z
     .object({ metadata: z.object({ 'instance-id': optionalText }) })
     .optional()
@@ -71,7 +76,7 @@ type RawInstance = z.infer<typeof instanceSchema>;
 /** Throws if the text is no listing at all: an unreadable reply must never pass for an empty registry. */
 export function parseListing(text: string, rules: ListingRules): Listing {
   const listing: Listing = { instances: [], skipped: new Map() };
-  for (const entry of applicationsOf(text)) {
+  for (const entry of applicationsOf(text, rules.deepest)) {
     const { data: application } = appSchema.safeParse(entry);
     if (!application) continue;
     const app = application.name.toUpperCase();
@@ -89,7 +94,8 @@ export function instanceKey({ app, instance }: KnownInstance): string {
   return `${app}/${instance.id}`;
 }
 
-function applicationsOf(text: string): unknown[] {
+function applicationsOf(text: string, deepest: number): unknown[] {
+  if (jsonNestsDeeperThan(deepest, text)) throw new Error(`it is nested deeper than limits.documentDepth (${deepest})`);
   let json: unknown;
   try {
     json = JSON.parse(text);
@@ -168,6 +174,7 @@ function registrationOf({ metadata: given = {}, leaseInfo, statusPageUrl }: RawI
     docPath: rooted(metadata['doc-path'] ?? metadata.docPath),
     likelyContextPath: pathPrefix.safeParse(hint).data,
     registeredAt: leaseInfo?.registrationTimestamp ?? 0,
-    renewedAt: leaseInfo?.lastRenewalTimestamp ?? 0,
+    // Eureka dates each renewal one lease duration ahead.
+    renewedAt: (leaseInfo?.lastRenewalTimestamp ?? 0) - (leaseInfo?.durationInSecs ?? DEFAULT_LEASE_SECONDS) * 1000,
   };
 }

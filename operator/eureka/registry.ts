@@ -52,6 +52,7 @@ export class Registry {
     }
     const guard = new AddressGuard(spec.discovery.allowedNetworks);
     const rules = {
+      deepest: spec.limits.documentDepth,
       schemeFor: (app: string) => appSettings(spec, app).scheme,
       objection: (host: string) => guard.objection(host),
     };
