@@ -28,7 +28,7 @@ export async function followManifests(options: FollowOptions, signal: AbortSigna
   let applied: ManifestResource[] = [];
   const apply = async ({ manifests, warnings }: CheckedManifests): Promise<void> => {
     for (const warning of warnings) log.warn(describeProblem(warning));
-    const resources = manifests.map(({ resource }) => resource);
+    const resources = manifests.map(({ resource }) => underFirstConfigName(resource, applied));
     // Secrets first, so that a config never names one that is not there yet.
     resources.sort((a, b) => Number(b.kind === 'Secret') - Number(a.kind === 'Secret'));
     await Promise.all(resources.map((resource) => store.apply(resource)));
@@ -68,6 +68,12 @@ export async function followManifests(options: FollowOptions, signal: AbortSigna
       await pause(POLL_INTERVAL, signal);
     }
   })();
+}
+
+/** Deleting a renamed GatewayConfig would take the generated routes with it, until the operator made them again. */
+function underFirstConfigName(resource: ManifestResource, applied: readonly ManifestResource[]): ManifestResource {
+  const first = resource.kind === 'GatewayConfig' && applied.find(({ kind }) => kind === 'GatewayConfig');
+  return first ? { ...resource, metadata: { ...resource.metadata, name: first.metadata.name } } : resource;
 }
 
 function hasConfig({ manifests }: CheckedManifests): boolean {
