@@ -29,6 +29,12 @@ export const discoveredAppSpec = z.strictObject({
   contextPath: z.string().optional().describe('The path under which it serves its API.'),
   instances: z.array(instance).describe('Its instances.'),
   revisions: z.array(revision).optional().describe('The API revisions in service, newest first.'),
+  operations: z
+    .string()
+    .optional()
+    .describe(
+      'Checksums of the operations of all revisions. A generated route is served only while its own is among them.',
+    ),
   documentSettings: z.string().optional().describe('Digest of the settings with which the documents were fetched.'),
   absentSince: z.string().optional().describe('When it left the registry, while it still holds a contested path.'),
 });

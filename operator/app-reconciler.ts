@@ -30,7 +30,7 @@ export class AppReconciler {
   #restored = false;
   #planned: { settings: Settings; revisions: string; plan: ApiPlan } | undefined;
   /** What the stored DiscoveredApp accounts for. Unset while it is not known what routes the app should have. */
-  #published: { plan: ApiPlan; uid: string | undefined } | undefined;
+  #published: { plan: ApiPlan; settings: Settings; uid: string | undefined } | undefined;
 
   constructor(appName: string, term: Term) {
     this.#appName = appName;
@@ -56,6 +56,7 @@ export class AppReconciler {
     if (!this.#restored || !builder || (unsure && isCurrent(app))) return undefined;
     return appStatus(app, {
       documented,
+      suspended: builder.table.settings.spec.suspend,
       documentFailure: this.documents.failure,
       routes: groups.members(appGroup(this.#name)).length,
       skipped: [...(this.#published?.plan.skipped ?? []), ...(registered?.skipped ?? []), ...this.documents.skipped],
@@ -88,8 +89,11 @@ export class AppReconciler {
     });
     const { plan } = desired;
     const { uid } = app.metadata;
-    if (!registered || plan !== this.#published?.plan || uid !== this.#published?.uid) this.routesTask.trigger();
-    this.#published = plan && { plan, uid };
+    const before = this.#published;
+    if (!registered || (plan && (plan !== before?.plan || settings !== before.settings || uid !== before.uid))) {
+      this.routesTask.trigger();
+    }
+    this.#published = plan && { plan, settings, uid };
     this.#term.onProgress();
     if (registered) await this.documents.follow(app, settings.spec);
     else this.documents.stop();
@@ -97,8 +101,8 @@ export class AppReconciler {
 
   #present(registered: RegisteredApp, stored: DiscoveredAppSpec | undefined, settings: Settings): Desired {
     const { spec } = settings;
-    const exposed =
-      spec.suspend && stored ? stored.exposed : isExposed(registered, spec.discovery, stored?.exposed ?? false);
+    const wasExposed = stored?.exposed ?? false;
+    const exposed = spec.suspend ? wasExposed : isExposed(registered, spec.discovery, wasExposed);
     const documented = exposed && spec.discovery.endpoints;
     this.documents.setInstances(this.#appName, documented ? registered.instances : [], spec);
     const plan = documented ? this.#plan(stored, settings) : NO_API;
@@ -115,6 +119,7 @@ export class AppReconciler {
           revision: this.documents.revisionOf(instance),
         })),
         revisions: revisions?.length ? revisions : undefined,
+        operations: plan ? plan.operations : stored?.operations,
         documentSettings: documented ? this.documents.settingsDigest : undefined,
       },
     };
@@ -140,7 +145,8 @@ export class AppReconciler {
 
     if (app.spec.absentSince === undefined) {
       if (!this.#published) return;
-      const { added, removed } = await groups.sync(group, endpointRoutes(app, this.#published.plan.endpoints));
+      const desired = endpointRoutes(app, this.#published.plan.endpoints, groups.members(group));
+      const { added, removed } = await groups.sync(group, desired);
       this.#term.tell(app, apiChange(added, removed));
       return;
     }
@@ -151,6 +157,7 @@ export class AppReconciler {
     const routes = groups.members(group);
     const unwanted = routes.filter(({ metadata }) => !holding || !builder.holdsContestedPath(metadata.name));
     await groups.remove(unwanted);
+    this.#term.tell(app, apiChange([], unwanted));
     if (unwanted.length < routes.length || this.#term.registry.apps.has(this.#appName)) return;
     await writer.delete(app);
     for (const revision of app.spec.revisions ?? []) await archive.remove(this.#name, revision);

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Endpoint } from '../../crds/dynamic-route.ts';
+import { operationKey } from '../../core/routing/table/endpoint-route.ts';
 
 const DIGEST_LENGTH = 10;
 // Short enough for a label value, and for a column of `kubectl get`.
@@ -14,9 +15,14 @@ export function appResourceName(appName: string): string {
   return plainOrHashed(appName.toLowerCase());
 }
 
-export function endpointRouteName(appName: string, { method, path, contextPath = '' }: Endpoint): string {
-  const readable = `${appName} ${method} ${path.replace(/:[^/]*/g, '')}`;
-  return hashed(readable, JSON.stringify([appName, method, contextPath, path]));
+export function endpointRouteName(appName: string, endpoint: Endpoint): string {
+  const readable = `${appName} ${endpoint.method} ${endpoint.path.replace(/:[^/]*/g, '')}`;
+  return hashed(readable, JSON.stringify([appName, operationKey(endpoint)]));
+}
+
+/** The part of a route's name that stays the same when a path variable is renamed. */
+export function identityIn(routeName: string): string {
+  return routeName.slice(-DIGEST_LENGTH);
 }
 
 export function sourceRouteName(source: string, id: string): string {

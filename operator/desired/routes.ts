@@ -3,17 +3,24 @@ import { OPENAPI_SOURCE, type DynamicRoute, type Endpoint } from '../../crds/dyn
 import type { GatewayConfig } from '../../crds/gateway-config.ts';
 import { API_VERSION, APP_LABEL, SOURCE_LABEL } from '../../crds/resource.ts';
 import type { RouteDefinition } from '../../crds/route-definition.ts';
-import { endpointRouteName, sourceRouteName } from './names.ts';
+import { endpointRouteName, identityIn, sourceRouteName } from './names.ts';
 import { ownedBy } from './ownership.ts';
 
-export function endpointRoutes(app: DiscoveredApp, endpoints: readonly Endpoint[]): DynamicRoute[] {
+/** An operation keeps the route that it has, and so its age, which decides conflicts, even if its variables are renamed. */
+export function endpointRoutes(
+  app: DiscoveredApp,
+  endpoints: readonly Endpoint[],
+  existing: readonly DynamicRoute[],
+): DynamicRoute[] {
   const { appName } = app.spec;
   const labels = { [SOURCE_LABEL]: OPENAPI_SOURCE, [APP_LABEL]: app.metadata.name };
   const ownerReferences = ownedBy([app]);
+  const names = new Map(existing.map(({ metadata: { name } }) => [identityIn(name), name]));
+  const kept = (name: string): string => names.get(identityIn(name)) ?? name;
   return endpoints.map((endpoint) => ({
     apiVersion: API_VERSION,
     kind: 'DynamicRoute',
-    metadata: { name: endpointRouteName(appName, endpoint), labels, ownerReferences },
+    metadata: { name: kept(endpointRouteName(appName, endpoint)), labels, ownerReferences },
     spec: { uri: `lb://${appName}`, endpoint },
   }));
 }

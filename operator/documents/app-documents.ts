@@ -18,7 +18,6 @@ export interface DocumentServices {
   onError: (error: unknown) => void;
 }
 
-// How long an instance may keep the others of its app waiting. It grows with each failure, for documents that are slow.
 const FIRST_PATIENCE = 3000;
 const WATCHDOG_INTERVAL = 250;
 
@@ -31,6 +30,7 @@ export class AppDocuments {
   readonly #revisions = new Map<string, ApiRevision>();
   readonly #archived = new Set<string>();
   #target: { app: DiscoveredApp; spec: GatewayConfigSpec } | undefined;
+  #archiveOwner: string | undefined;
   #timer: NodeJS.Timeout | undefined;
   #fetching: AbortController | undefined;
 
@@ -86,6 +86,8 @@ export class AppDocuments {
    * only when it is certain that another has replaced it, and never while routes are frozen.
    */
   revisionsInService(previous: readonly string[], frozen: boolean): ApiRevision[] {
+    // A revision that the archive has lost may yet turn up on an instance, and its routes must last until then.
+    if (this.pending && previous.some((id) => !this.#revisions.has(id))) return [];
     const startedAt = ({ known }: Slot): number => known.instance.changedAt ?? 0;
     const served = this.#schedule.slots
       .sort((a, b) => startedAt(b) - startedAt(a) || compareText(a.revision ?? '', b.revision ?? ''))
@@ -98,10 +100,11 @@ export class AppDocuments {
   /** Fetches whatever is due, from now on, and drops the documents that the stored app no longer names. */
   async follow(app: DiscoveredApp, spec: GatewayConfigSpec): Promise<void> {
     // The ConfigMaps went with the DiscoveredApp that owned them.
-    if (this.#target && this.#target.app.metadata.uid !== app.metadata.uid) {
+    if (this.#archiveOwner !== undefined && this.#archiveOwner !== app.metadata.uid) {
       this.#archived.clear();
       this.#schedule.doubtAll();
     }
+    this.#archiveOwner = app.metadata.uid;
     this.#target = { app, spec };
     this.#plan();
     for (const [id, revision] of this.#revisions) {
@@ -138,11 +141,12 @@ export class AppDocuments {
 
   async #fetchFrom(slot: Slot, app: DiscoveredApp, spec: GatewayConfigSpec): Promise<void> {
     const fetching = (this.#fetching = new AbortController());
-    const impatientAt = Date.now() + FIRST_PATIENCE * 4 ** (slot.failure?.count ?? 0);
+    const started = Date.now();
     const watchdog = setInterval(() => {
-      const now = Date.now();
       const queue = this.#queue();
-      const othersWait = now > impatientAt && queue.some((entry) => entry.slot !== slot && entry.at <= now);
+      const othersWait = queue.some(
+        ({ slot: other, at }) => other !== slot && Date.now() > Math.max(at, started + patience(slot, other)),
+      );
       if (othersWait || !queue.some((entry) => entry.slot === slot)) fetching.abort(new Error('it is slow to answer'));
     }, WATCHDOG_INTERVAL);
 
@@ -167,4 +171,9 @@ export class AppDocuments {
     await this.#services.archive.save(app, id, parts).then(() => this.#archived.add(id), this.#services.onError);
     return id;
   }
+}
+
+/** How long one instance may keep another waiting. It grows while both fail, for a document that is slow everywhere. */
+function patience(asked: Slot, waiting: Slot): number {
+  return FIRST_PATIENCE * 4 ** Math.min(asked.failure?.count ?? 0, waiting.failure?.count ?? 0);
 }

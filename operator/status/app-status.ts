@@ -4,6 +4,7 @@ import { baseStatus, firstOf, type Readiness } from './conditions.ts';
 export interface AppFacts {
   /** Whether its document is wanted at all. */
   readonly documented: boolean;
+  readonly suspended: boolean;
   readonly documentFailure: string | undefined;
   readonly routes: number;
   readonly skipped: readonly string[];
@@ -43,6 +44,10 @@ function readiness({ spec }: DiscoveredApp, facts: AppFacts, up: number, documen
   if (document === 'Failed') {
     const kept = facts.routes > 0 ? ' Its last good routes are kept.' : '';
     return unready('DocumentFailed', `Its OpenAPI document cannot be had from ${facts.documentFailure ?? ''}.${kept}`);
+  }
+  if (facts.suspended) {
+    const message = `Its routes are frozen until spec.suspend of the GatewayConfig is false.${seeSkipped}`;
+    return { ready: true, reason: 'Suspended', message };
   }
   if (document === 'Fetched')
     return { ready: true, reason: 'Routed', message: `Its operations have routes.${seeSkipped}` };

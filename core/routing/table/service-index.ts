@@ -1,5 +1,6 @@
 import { Map as ImmutableMap } from 'immutable';
 import type { DiscoveredAppSpec } from '../../../crds/discovered-app.ts';
+import { compareText } from '../../../crds/resource.ts';
 import type { Service } from './route-table.ts';
 
 /** Keeps the services behind `lb://` names current as apps come and go. An app's own name beats a VIP address. */
@@ -19,7 +20,13 @@ export class ServiceIndex {
       if (next && newNames.has(name)) apps.add(next);
       if (apps.size > 0) {
         this.#appsByName.set(name, apps);
-        this.#services = this.#services.set(name, serviceOf(name, [...apps]));
+        this.#services = this.#services.set(
+          name,
+          serviceOf(
+            name,
+            [...apps].sort((a, b) => compareText(a.appName, b.appName)),
+          ),
+        );
       } else {
         this.#appsByName.delete(name);
         this.#services = this.#services.delete(name);

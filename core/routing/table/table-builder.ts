@@ -4,6 +4,7 @@ import type { DiscoveredApp, DiscoveredAppSpec } from '../../../crds/discovered-
 import { CONFIG_SOURCE, sourceOf, type DynamicRoute } from '../../../crds/dynamic-route.ts';
 import { compareText } from '../../../crds/resource.ts';
 import { EMPTY_TREE, insert, remove, type SegmentTree } from '../paths/segment-tree.ts';
+import { AnnouncedOperations } from './announced-operations.ts';
 import { definedRoute } from './defined-route.ts';
 import { locatorRoute } from './locator-route.ts';
 import { compiledFrom, compileResource, type Compiled } from './resource-route.ts';
@@ -25,6 +26,7 @@ export class TableBuilder {
   readonly #claims = new Map<string, Route[]>();
   readonly #apps = new Map<string, DiscoveredAppSpec>();
   readonly #serviceIndex = new ServiceIndex();
+  readonly #operations = new AnnouncedOperations();
   #tree: SegmentTree<Route> = EMPTY_TREE;
   #routes = ImmutableMap<string, Route>();
   #digest: number;
@@ -41,8 +43,8 @@ export class TableBuilder {
 
   static of(settings: Settings, routes: Iterable<DynamicRoute>, apps: Iterable<DiscoveredApp>): TableBuilder {
     const builder = new TableBuilder(settings);
-    for (const route of routes) builder.setRoute(route.metadata.name, route);
     for (const app of apps) builder.setApp(app.metadata.name, app.spec);
+    for (const route of routes) builder.setRoute(route.metadata.name, route);
     return builder;
   }
 
@@ -62,15 +64,24 @@ export class TableBuilder {
     if (app) this.#apps.set(name, app);
     else this.#apps.delete(name);
     this.#serviceIndex.replace(previous, app);
+    const appName = (app ?? previous)?.appName ?? name;
+    if (previous?.operations !== app?.operations) {
+      for (const route of this.#operations.setApp(appName, app?.operations)) {
+        if (this.#operations.admits(route)) this.#offer(route);
+        else this.#withdraw(route);
+      }
+    }
 
     const { locator, preview } = this.#settings.spec.discovery;
     if (!locator.enabled || preview || previous?.exposed === app?.exposed) return;
-    const route = locatorRoute((app ?? previous)?.appName ?? name, this.#settings);
+    const route = locatorRoute(appName, this.#settings);
     this.#put(route.id, app?.exposed ? compiledFrom(route) : undefined);
   }
 
+  /** Gives nothing for a generated route that its app does not announce: it is on its way in or out. */
   verdict(routeId: string): Verdict | undefined {
     const compiled = this.#compiled.get(routeId);
+    if (compiled?.route && !this.#operations.admits(compiled.route)) return undefined;
     return compiled && judge(compiled, this.#claimantsOf(compiled.route)[0], this.table);
   }
 
@@ -83,10 +94,16 @@ export class TableBuilder {
 
   #put(id: string, next: Compiled | undefined): void {
     const previous = this.#compiled.get(id);
-    if (previous?.route && !previous.withheld) this.#withdraw(previous.route);
+    if (previous?.route && !previous.withheld) {
+      this.#operations.deleteRoute(previous.route);
+      this.#withdraw(previous.route);
+    }
     if (next) this.#compiled.set(id, next);
     else this.#compiled.delete(id);
-    if (next?.route && !next.withheld) this.#offer(next.route);
+    if (next?.route && !next.withheld) {
+      this.#operations.addRoute(next.route);
+      if (this.#operations.admits(next.route)) this.#offer(next.route);
+    }
   }
 
   #offer(route: Route): void {
