@@ -1,36 +1,38 @@
-import { RE2JS } from 're2js';
 import { DefinitionError } from './definition-error.ts';
+import { BACKTRACKING_MILLIS, engineFor, type Engine } from './regex/engines.ts';
+import { translate, type Translation } from './regex/translate.ts';
 
-const POSIX_CLASSES: Record<string, string> = {
-  Alnum: '0-9A-Za-z',
-  Alpha: 'A-Za-z',
-  ASCII: '\\x00-\\x7f',
-  Blank: ' \\t',
-  Cntrl: '\\x00-\\x1f\\x7f',
-  Digit: '0-9',
-  Graph: '!-~',
-  Lower: 'a-z',
-  Print: ' -~',
-  Punct: '!-\\/:-@\\[-`\\{-~',
-  Space: ' \\t-\\r',
-  Upper: 'A-Z',
-  XDigit: '0-9A-Fa-f',
-};
-
-/** A regular expression in Java's syntax that runs in linear time. */
+/** A regular expression in Java's syntax. It runs in linear time, or else has a warning and a deadline. */
 export class JavaRegex {
-  readonly #engine: RE2JS;
+  /** For the route's status. Unset if the pattern runs in linear time. */
+  readonly warning: string | undefined;
+  readonly #translation: Translation;
+  readonly #engine: Engine;
 
   constructor(source: string) {
     try {
-      this.#engine = RE2JS.compile(withPlainClasses(source));
+      this.#translation = translate(source);
+      this.#engine = engineFor(this.#translation);
     } catch (error) {
-      throw new DefinitionError(`"${source}" is not a valid regular expression: ${(error as Error).message}`);
+      // JavaScript's message quotes the translated pattern, which its author would not recognise.
+      const reason = (error as Error).message.replace(/^Invalid regular expression: .*: /s, '');
+      throw new DefinitionError(`"${source}" is not a valid regular expression: ${reason}`);
     }
+    this.warning = this.#engine.linear
+      ? undefined
+      : `"${source}" needs the backtracking engine, so a crafted request can hold up the proxy for ` +
+        `${BACKTRACKING_MILLIS} ms; write it without look-around, back-references and possessive forms if you can`;
+  }
+
+  /** For a predicate or filter, whose route gets the warning. */
+  static of(source: string, context: { warn(message: string): void }): JavaRegex {
+    const regex = new JavaRegex(source);
+    if (regex.warning) context.warn(regex.warning);
+    return regex;
   }
 
   get groupCount(): number {
-    return this.#engine.groupCount();
+    return this.#translation.groupCount;
   }
 
   /** Whether all of the text matches, as with Java's `matches`. */
@@ -40,45 +42,37 @@ export class JavaRegex {
 
   /** The groups from 1 on, if all of the text matches. */
   capture(text: string): string[] | undefined {
-    const matcher = this.#engine.matcher(text);
-    if (!matcher.matches()) return undefined;
-    return Array.from({ length: this.groupCount }, (_, index) => matcher.group(index + 1) ?? '');
+    return this.#engine.capture(text)?.slice(1);
   }
 
-  /** Java's `replaceAll` with a fixed replacement, in which `$1` and `${name}` stand for groups. */
+  /** Java's `replaceAll` with a fixed replacement, in which `$1`, `${name}` and Spring's `$\{name}` stand for groups. */
   replacer(replacement: string): (text: string) => string {
-    const parts = this.#parseReplacement(replacement);
+    const parts = this.#parseReplacement(replacement.replaceAll('$\\', '$'));
     return (text) => {
-      const matcher = this.#engine.matcher(text);
       let result = '';
       let copied = 0;
-      while (matcher.find()) {
-        result += text.slice(copied, matcher.start());
-        for (const part of parts) result += typeof part === 'string' ? part : (matcher.group(part) ?? '');
-        copied = matcher.end();
+      for (const { start, groups } of this.#engine.findAll(text)) {
+        result += text.slice(copied, start);
+        for (const part of parts) result += typeof part === 'string' ? part : (groups[part] ?? '');
+        copied = start + (groups[0]?.length ?? 0);
       }
       return result + text.slice(copied);
     };
   }
 
   #parseReplacement(replacement: string): (string | number)[] {
-    const named: Record<string, number | undefined> = this.#engine.namedGroups();
-    return [...replacement.matchAll(/\\(.)|\$\{(\w+)\}|\$(\d)|[^\\$]+|./gs)].map(([text, escaped, name, digit]) => {
+    const tokens = replacement.matchAll(/\\(.)|\$\{(\w+)\}|\$(\d+)|[^\\$]+|./gs);
+    return [...tokens].flatMap(([text, escaped, name, digits = '']) => {
       if (escaped !== undefined) return escaped;
+      if (text === '\\') throw new DefinitionError(`"${replacement}" ends with a backslash`);
       if (!text.startsWith('$')) return text;
-      const group = name === undefined ? Number(digit) : named[name];
-      if (group !== undefined && group <= this.groupCount) return group;
+      // Java reads as many digits as still name a group.
+      let length = digits.length;
+      while (length > 1 && Number(digits.slice(0, length)) > this.groupCount) length--;
+      const group =
+        name === undefined ? Number.parseInt(digits.slice(0, length)) : this.#translation.groupNumbers.get(name);
+      if (group !== undefined && group <= this.groupCount) return [group, digits.slice(length)];
       throw new DefinitionError(`"${text}" in "${replacement}" names no group of the regular expression`);
     });
   }
-}
-
-function withPlainClasses(source: string): string {
-  let inClass = false;
-  return source.replace(/\\p\{(\w+)\}|\\.|[[\]]/gs, (token, name?: string) => {
-    if (token === '[' || token === ']') inClass = token === '[';
-    const members = POSIX_CLASSES[name ?? ''];
-    if (members === undefined) return token;
-    return inClass ? members : `[${members}]`;
-  });
 }

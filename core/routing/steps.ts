@@ -1,3 +1,4 @@
+import { z } from 'zod';
 import { check, describeFaults, suggestion } from '../../crds/faults.ts';
 import type { Step } from '../../crds/route-definition.ts';
 import { relaxed, splitList } from './argument-types.ts';
@@ -43,30 +44,69 @@ export function buildStep<Product>(
 function nameArguments(args: Record<string, unknown>, definition: Definition<unknown>): Record<string, unknown> {
   const { name, shortcut } = definition;
   const fields = Object.keys(definition.args.shape);
-  const named = new Map<string, unknown>();
+  const named: [string, unknown][] = [];
   const gathered: unknown[] = [];
 
   for (const [key, value] of Object.entries(args)) {
-    const field = fields.find((candidate) => relaxed(candidate) === relaxed(key));
     const position = POSITIONAL.exec(key)?.[1];
-    if (field !== undefined) {
-      named.set(field, value);
-    } else if (definition.gather) {
+    if (definition.gather && fieldFor(key, fields) === undefined) {
       gathered.push(value);
     } else if (position === undefined) {
-      named.set(key, value);
+      named.push([key, value]);
     } else {
       const positional = shortcut[Number(position)];
       if (positional === undefined) throw new DefinitionError(`${name} takes at most ${shortcut.length} arguments`);
-      named.set(positional, value);
+      named.push([positional, value]);
     }
   }
 
   const [list, trailingFlag] = shortcut;
   if (list !== undefined && gathered.length > 0) {
-    if (named.has(list)) throw new DefinitionError(`${name} takes only the arguments ${fields.join(', ')}`);
-    if (trailingFlag && /^(true|false)$/i.test(String(gathered.at(-1)))) named.set(trailingFlag, gathered.pop());
-    named.set(list, gathered.flat());
+    if (named.some(([key]) => fieldFor(key, fields) === list)) {
+      throw new DefinitionError(`${name} takes only the arguments ${fields.join(', ')}`);
+    }
+    if (trailingFlag && /^(true|false)$/i.test(String(gathered.at(-1)))) named.push([trailingFlag, gathered.pop()]);
+    named.push([list, gathered.flat()]);
   }
-  return Object.fromEntries(named);
+  return bind(named, definition.args);
+}
+
+/** Spells keys as the schema does, at every depth, and reads `backoff.factor` as `backoff: {factor}`. */
+function bind(entries: readonly [string, unknown][], schema: z.ZodObject): Record<string, unknown> {
+  const fields = Object.keys(schema.shape);
+  const bound = new Map<string, unknown>();
+  const nested = new Map<string, [string, unknown][]>();
+
+  for (const [key, value] of entries) {
+    const whole = fieldFor(key, fields);
+    const [head = '', ...rest] = key.split('.');
+    const field = whole ?? fieldFor(head, fields);
+    const members = whole === undefined ? { [rest.join('.')]: value } : value;
+    if (field !== undefined && groupOf(schema.shape[field]) && isMapping(members)) {
+      nested.set(field, [...(nested.get(field) ?? []), ...Object.entries(members)]);
+    } else {
+      bound.set(whole ?? key, value ?? undefined);
+    }
+  }
+  for (const [field, members] of nested) {
+    const group = groupOf(schema.shape[field]);
+    if (group) bound.set(field, bind(members, group));
+  }
+  return Object.fromEntries(bound);
+}
+
+function fieldFor(key: string, fields: readonly string[]): string | undefined {
+  return fields.find((field) => relaxed(field) === relaxed(key));
+}
+
+/** The schema of an argument that has arguments of its own. */
+export function groupOf(schema: unknown): z.ZodObject | undefined {
+  const isWrapper =
+    schema instanceof z.ZodOptional || schema instanceof z.ZodDefault || schema instanceof z.ZodPrefault;
+  if (isWrapper) return groupOf(schema.unwrap());
+  return schema instanceof z.ZodObject ? schema : undefined;
+}
+
+function isMapping(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }

@@ -1,24 +1,42 @@
 import { z } from 'zod';
 import { integer, text } from '../argument-types.ts';
 import { defineFilter, type Filter } from '../catalog.ts';
+import { DefinitionError } from '../definition-error.ts';
 import type { Exchange } from '../exchange.ts';
 import { JavaRegex } from '../java-regex.ts';
 import { encodePath } from '../paths/request-path.ts';
+import { appendToQuery } from '../query.ts';
+import { escapeAll, template, urlText, type Escaping } from '../template.ts';
+import { onRequest } from './hooks.ts';
+
+const IN_PATH: Escaping = {
+  literal(written) {
+    if (/[?#]/.test(written)) throw new DefinitionError('a path has no "?" or "#"; use AddRequestParameter');
+    return urlText(written);
+  },
+  value: encodePath,
+};
 
 export const setPath = defineFilter({
   name: 'SetPath',
   summary: 'Replaces the path.',
   args: z.object({ template: text.describe('The new path. `{name}` stands for a variable.') }),
   shortcut: ['template'],
-  create: ({ template }) => changePath((exchange) => expand(template, exchange)),
+  create(args) {
+    const path = template(args.template, IN_PATH);
+    return changePath(({ variables }) => path(variables));
+  },
 });
 
 export const prefixPath = defineFilter({
   name: 'PrefixPath',
-  summary: 'Puts a prefix in front of the path.',
+  summary: 'Puts a prefix in front of the path. Only the first of a route does.',
   args: z.object({ prefix: text.describe('The prefix. `{name}` stands for a variable.') }),
   shortcut: ['prefix'],
-  create: ({ prefix }) => changePath((exchange) => expand(prefix, exchange) + exchange.request.path),
+  create(args) {
+    const prefix = template(args.prefix, IN_PATH);
+    return changePath(({ variables, request }) => prefix(variables) + request.path);
+  },
 });
 
 export const stripPrefix = defineFilter({
@@ -38,32 +56,37 @@ export const stripPrefix = defineFilter({
 
 export const rewritePath = defineFilter({
   name: 'RewritePath',
-  summary: 'Replaces each match of a regular expression in the path.',
+  summary: 'Replaces each match of a regular expression in the path, which it sees percent-encoded.',
   args: z.object({
     regexp: text.describe('A Java regular expression.'),
-    replacement: text.describe('`$1`, `${name}` and `$\\{name}` stand for its groups.'),
+    replacement: text.describe('`$1`, `${name}` and `$\\{name}` stand for its groups. A `?` starts query parameters.'),
   }),
   shortcut: ['regexp', 'replacement'],
-  create({ regexp, replacement }) {
-    const replace = new JavaRegex(regexp).replacer(replacement.replaceAll('$\\', '$'));
+  create({ regexp, replacement }, context) {
+    const regex = JavaRegex.of(regexp, context);
+    if (replacement.includes('?')) return rewriteIntoQuery(regex, replacement);
+    const replace = regex.replacer(replacement);
     return changePath(({ request }) => replace(request.path));
   },
 });
 
-function changePath(newPath: (exchange: Exchange) => string): Filter {
-  return {
-    request(exchange) {
-      const path = newPath(exchange);
-      exchange.request.path = path.startsWith('/') ? path : `/${path}`;
-      return undefined;
-    },
-  };
+const escapeQueryDelimiters = escapeAll(/[&+;]/g);
+
+/** No path has a line feed, so that stands in for the replacement's own `&` while those of the path are escaped. */
+function rewriteIntoQuery(regex: JavaRegex, replacement: string): Filter {
+  const replace = regex.replacer(replacement.replace(/(?<=\?.*)&/g, '\n'));
+  return changePath(({ request }) => {
+    const [path = '', ...rest] = replace(request.path).split('?');
+    if (rest.length === 0) return path;
+    const added = escapeQueryDelimiters(rest.join('?')).replaceAll('\n', '&');
+    request.query = request.query ? appendToQuery(added, request.query) : added;
+    return path;
+  });
 }
 
-function expand(template: string, { variables }: Exchange): string {
-  return template.replace(/\{([^{}]+)\}/g, (_, name: string) => {
-    const value = variables[name];
-    if (value === undefined) throw new Error(`no predicate of the route has set the variable "${name}"`);
-    return encodePath(value);
+function changePath(newPath: (exchange: Exchange) => string): Filter {
+  return onRequest((exchange) => {
+    const path = newPath(exchange);
+    exchange.request.path = path.startsWith('/') ? path : `/${path}`;
   });
 }

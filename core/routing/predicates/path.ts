@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { flag, listOf, text } from '../argument-types.ts';
 import { definePredicate } from '../catalog.ts';
-import { NO_VARIABLES, PathPattern, type Variables } from '../paths/path-pattern.ts';
+import { PathPattern } from '../paths/path-pattern.ts';
+import { compilePattern, matchAny } from './patterns.ts';
 
 export const path = definePredicate({
   name: 'Path',
@@ -12,28 +13,13 @@ export const path = definePredicate({
   }),
   shortcut: ['patterns', 'matchTrailingSlash'],
   gather: true,
-  create({ patterns, matchTrailingSlash }) {
-    const written = patterns.map((source) => new PathPattern(source));
+  create({ patterns, matchTrailingSlash }, context) {
+    const written = patterns.map((source) => compilePattern(source, context));
     const paths = matchTrailingSlash ? [...written, ...written.flatMap(withTrailingSlash)] : written;
-    return {
-      paths,
-      test(exchange) {
-        for (const pattern of paths) {
-          const variables = pattern.match(exchange.path.segments);
-          if (!variables) continue;
-          exchange.variables = merge(exchange.variables, variables);
-          return true;
-        }
-        return false;
-      },
-    };
+    return { paths, test: (exchange) => matchAny(paths, exchange.path.segments, exchange) };
   },
 });
 
 function withTrailingSlash({ source, segments }: PathPattern): PathPattern[] {
   return source.endsWith('/') || segments.at(-1)?.kind === 'rest' ? [] : [new PathPattern(`${source}/`)];
-}
-
-function merge(earlier: Variables, later: Variables): Variables {
-  return earlier === NO_VARIABLES ? later : Object.assign(Object.create(null) as Variables, earlier, later);
 }

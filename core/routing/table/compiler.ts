@@ -18,7 +18,7 @@ export class Compiler implements BuildContext {
   }
 
   warn(message: string): void {
-    this.warnings.push(message);
+    if (!this.warnings.includes(message)) this.warnings.push(message);
   }
 
   report(parent: FieldPath, faults: readonly Fault[]): void {

@@ -1,6 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { durationOrNone, toMillis } from '../../../crds/duration.ts';
 import type { DynamicRouteSpec } from '../../../crds/dynamic-route.ts';
+import type { NamedFilter } from '../catalog.ts';
 import { DefinitionError } from '../definition-error.ts';
 import type { Handler } from '../exchange.ts';
 import { chain } from '../filter-chain.ts';
@@ -17,7 +18,8 @@ export function definedRoute(provenance: Provenance, spec: DynamicRouteSpec, set
   const unreadable: Target = { kind: 'none', name: provenance.id };
   const target = compiler.attempt(['uri'], () => parseTarget(spec.uri)) ?? unreadable;
   const predicates = compiler.predicates(['predicates'], spec.predicates);
-  const filters = inOrder(catalog.globalFilters, settings.defaultFilters, compiler.filters(['filters'], spec.filters));
+  const ownFilters = compiler.filters(['filters'], spec.filters);
+  const filters = withOnePrefixPath(inOrder(catalog.globalFilters, settings.defaultFilters, ownFilters), compiler);
   const millis = (key: string): number | undefined =>
     compiler.attempt(['metadata', key], () => metadataMillis(spec.metadata?.[key]));
   const timeout = millis('response-timeout');
@@ -51,6 +53,13 @@ export function definedRoute(provenance: Provenance, spec: DynamicRouteSpec, set
 /** An invalid route stays in the table if its Path or Host is known, so that its traffic cannot fall through. */
 export function keepsItsPlace({ faults, predicates }: Route): boolean {
   return faults.length === 0 || predicates.some(({ name, paths }) => paths !== undefined || name === 'Host');
+}
+
+/** Spring skips every PrefixPath after the first, and apps that are behind such a route expect that. */
+function withOnePrefixPath(filters: NamedFilter[], compiler: Compiler): NamedFilter[] {
+  const repeats = filters.filter(({ name }) => name === 'PrefixPath').slice(1);
+  if (repeats.length > 0) compiler.warn('only the first PrefixPath has an effect, as in Spring; join the prefixes');
+  return filters.filter((filter) => !repeats.includes(filter));
 }
 
 /** Spring takes milliseconds here, and a negative number for no limit. */

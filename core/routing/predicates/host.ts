@@ -1,0 +1,33 @@
+import { z } from 'zod';
+import { listOf, text } from '../argument-types.ts';
+import { definePredicate } from '../catalog.ts';
+import { compilePattern, matchAny } from './patterns.ts';
+
+export const host = definePredicate({
+  name: 'Host',
+  summary: 'The Host header, with its port, matches one of the patterns. Their variables can be used in filters.',
+  args: z.object({
+    patterns: listOf(text).describe('Patterns over labels: `*.example.com`, `**.example.com`, `{tenant}.example.com`.'),
+  }),
+  shortcut: ['patterns'],
+  gather: true,
+  create({ patterns }, context) {
+    const compiled = patterns.map((source) => compilePattern(asPathPattern(source), context));
+    return {
+      test(exchange) {
+        const name = exchange.request.headers.get('host');
+        if (name === undefined) return false;
+        // As it was sent first, so that variables keep their case.
+        if (matchAny(compiled, name.split('.'), exchange)) return true;
+        return /[A-Z]/.test(name) && matchAny(compiled, name.toLowerCase().split('.'), exchange);
+      },
+    };
+  },
+});
+
+/** Labels become segments. Variables stay as they are. */
+function asPathPattern(hostPattern: string): string {
+  return hostPattern.replace(/\{(?:[^{}]|\{[^{}]*\})*\}|[^{]+/g, (part) =>
+    part.startsWith('{') ? part : part.toLowerCase().replaceAll('.', '/'),
+  );
+}

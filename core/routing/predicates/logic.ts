@@ -1,0 +1,101 @@
+import { z } from 'zod';
+import { step, type Step } from '../../../crds/route-definition.ts';
+import { definePredicate, type BuildContext, type Predicate } from '../catalog.ts';
+import type { Exchange } from '../exchange.ts';
+import { buildStep } from '../steps.ts';
+
+type Outcome = boolean | Promise<boolean>;
+
+const args = z.object({
+  predicates: z
+    .preprocess(rejoin, z.array(step).min(1, 'needs at least one predicate'))
+    .describe('Predicates in either form. In the shortcut, each `Name=` starts the next.'),
+});
+const combinator = { args, shortcut: ['predicates'], gather: true };
+
+export const and = definePredicate({
+  ...combinator,
+  name: 'And',
+  summary: 'All of the predicates hold.',
+  create({ predicates }, context) {
+    const parts = build(predicates, context);
+    return {
+      paths: parts.find(({ paths }) => paths)?.paths,
+      methods: parts.find(({ methods }) => methods)?.methods,
+      test: (exchange) => until(false, parts, exchange),
+    };
+  },
+});
+
+export const or = definePredicate({
+  ...combinator,
+  name: 'Or',
+  summary: 'One of the predicates holds. Only the first that does sets variables.',
+  create({ predicates }, context) {
+    const parts = build(predicates, context);
+    const branches = parts.map(withoutTraces);
+    return {
+      paths: union(parts.map(({ paths }) => paths)),
+      methods: union(parts.map(({ methods }) => methods)),
+      test: (exchange) => until(true, branches, exchange),
+    };
+  },
+});
+
+export const not = definePredicate({
+  ...combinator,
+  name: 'Not',
+  summary: 'None of the predicates holds.',
+  create({ predicates }, context) {
+    const branches = build(predicates, context).map(withoutTraces);
+    return withoutTraces({ test: (exchange) => andThen(until(true, branches, exchange), (held) => !held) });
+  },
+});
+
+function build(steps: readonly Step[], context: BuildContext): Predicate[] {
+  return steps.map((nested) => buildStep(nested, context.catalog.predicates, context));
+}
+
+/** The shortcut `Or=Method=GET, HEAD, Query=a` arrives cut at every comma. */
+function rejoin(value: unknown): unknown {
+  if (value === undefined) return value;
+  const steps: unknown[] = [];
+  for (const piece of [value].flat()) {
+    const last = steps.at(-1);
+    const continues = typeof piece === 'string' && typeof last === 'string' && !/^[A-Z]\w*=/.test(piece);
+    if (continues) steps[steps.length - 1] = `${last},${piece}`;
+    else steps.push(piece);
+  }
+  return steps;
+}
+
+/** Tests in turn, and gives `decisive` as soon as one does. */
+function until(decisive: boolean, parts: readonly Predicate[], exchange: Exchange, index = 0): Outcome {
+  const part = parts[index];
+  if (!part) return !decisive;
+  return andThen(part.test(exchange), (held) =>
+    held === decisive ? held : until(decisive, parts, exchange, index + 1),
+  );
+}
+
+/** Takes back the variables that a predicate has set if it then fails. */
+function withoutTraces(predicate: Predicate): Predicate {
+  return {
+    test(exchange) {
+      const { variables } = exchange;
+      return andThen(predicate.test(exchange), (held) => {
+        if (!held) exchange.variables = variables;
+        return held;
+      });
+    },
+  };
+}
+
+function andThen(outcome: Outcome, next: (held: boolean) => Outcome): Outcome {
+  return typeof outcome === 'boolean' ? next(outcome) : outcome.then(next);
+}
+
+/** Unset, which means anything, if one of the lists is. */
+function union<T>(lists: readonly (readonly T[] | undefined)[]): T[] | undefined {
+  return lists.every((list) => list !== undefined) ? [...new Set(lists.flat())] : undefined;
+}

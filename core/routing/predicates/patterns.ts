@@ -1,0 +1,26 @@
+import type { BuildContext } from '../catalog.ts';
+import type { Exchange } from '../exchange.ts';
+import { NO_VARIABLES, PathPattern, type Variables } from '../paths/path-pattern.ts';
+
+export function compilePattern(source: string, context: BuildContext): PathPattern {
+  const pattern = new PathPattern(source);
+  for (const segment of pattern.segments) {
+    if (segment.kind === 'regex' && segment.regex.warning) context.warn(segment.regex.warning);
+  }
+  return pattern;
+}
+
+/** Whether one of the patterns matches. The variables of the first that does join those of the exchange. */
+export function matchAny(patterns: readonly PathPattern[], segments: readonly string[], exchange: Exchange): boolean {
+  for (const pattern of patterns) {
+    const variables = pattern.match(segments);
+    if (!variables) continue;
+    exchange.variables = merge(exchange.variables, variables);
+    return true;
+  }
+  return false;
+}
+
+function merge(earlier: Variables, later: Variables): Variables {
+  return earlier === NO_VARIABLES ? later : Object.assign(Object.create(null) as Variables, earlier, later);
+}
