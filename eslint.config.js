@@ -13,8 +13,9 @@ function mayImport(folder, allowed, extra = []) {
     ...TOP.filter((name) => name !== top && !allowed.includes(name)),
     ...(part ? CORE.filter((name) => name !== part) : []),
   ];
+  // networks.ts is address arithmetic without I/O, which the route language needs too.
   const direction = {
-    regex: `^(\\.\\./)+(${forbidden.join('|')})/`,
+    regex: `^(\\.\\./)+(${forbidden.join('|')})/(?!networks\\.ts$)`,
     message: `${folder}/ may import ${allowed.join(' and ') || 'no other folder'}.`,
   };
   return {

@@ -2,6 +2,7 @@ import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { stringify } from 'yaml';
 import { definitions } from '../../crds/definitions.ts';
+import { chartFiles } from './chart.ts';
 import { customResourceDefinition } from './crd.ts';
 import { fieldReference } from './field-reference.ts';
 import { generatedPage } from './markdown.ts';
@@ -13,6 +14,7 @@ const crds = definitions.map((definition) =>
 const files: Record<string, string> = {
   'crds/crds.yaml': `# Generated from the schemas in this folder by \`make generate\`.\n${crds.join('---\n')}`,
   'docs/reference/fields.md': generatedPage('crds/', fieldReference(definitions)),
+  ...chartFiles(),
 };
 
 for (const [path, content] of Object.entries(files)) {

@@ -1,0 +1,1382 @@
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: gatewayconfigs.dynamicgateway.io
+  annotations:
+    helm.sh/resource-policy: keep
+    argocd.argoproj.io/sync-options: Delete=false,Prune=false
+spec:
+  group: dynamicgateway.io
+  scope: Namespaced
+  names:
+    kind: GatewayConfig
+    plural: gatewayconfigs
+    singular: gatewayconfig
+    shortNames:
+      - gwc
+    categories:
+      - dynamicgateway
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Prefix
+          type: string
+          jsonPath: .spec.versionPrefix
+        - name: Apps
+          type: integer
+          jsonPath: .status.apps
+        - name: Routes
+          type: integer
+          jsonPath: .status.routes
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          type: object
+          description: The gateway's settings. If a namespace has several, the oldest serves.
+          properties:
+            spec:
+              default: {}
+              type: object
+              properties:
+                versionPrefix:
+                  default: ""
+                  description: Put in front of every generated endpoint route, such as `/api/v1`.
+                  type: string
+                  pattern: ^(\/[-A-Za-z0-9._~!$&'()+,=:@]+)*\/?$
+                publicPatterns:
+                  default: []
+                  description: "Gateway paths that need no token, each with optional methods: `GET /catalog/**`."
+                  type: array
+                  items:
+                    type: string
+                    pattern: ^([A-Z]+(, ?[A-Z]+)* +)?\/
+                ignoredPatterns:
+                  default: []
+                  description: App paths that are never exposed.
+                  type: array
+                  items:
+                    type: string
+                    pattern: ^([A-Z]+(, ?[A-Z]+)* +)?\/
+                ignoredPrefixes:
+                  default: []
+                  description: Leading segments of app paths that gateway paths omit.
+                  type: array
+                  items:
+                    type: string
+                    pattern: ^(\/[-A-Za-z0-9._~!$&'()+,=:@]+)*\/?$
+                servers:
+                  description: "The `servers` of the served documents. Unset: relative to the gateway."
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - url
+                    properties:
+                      url:
+                        type: string
+                        minLength: 1
+                        description: Base URL of the gateway.
+                      description:
+                        description: Shown beside the URL.
+                        type: string
+                timeout:
+                  default: 5s
+                  description: From the end of the request to the response headers, or `none`.
+                  type: string
+                  pattern: ^(none|([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                suspend:
+                  default: false
+                  description: Freezes generated routes. Instances keep updating.
+                  type: boolean
+                eureka:
+                  description: The registry. Without it the gateway has hand-written routes only.
+                  type: object
+                  required:
+                    - urls
+                  properties:
+                    urls:
+                      minItems: 1
+                      type: array
+                      description: Eureka servers, such as `http://eureka:8761/eureka`, tried in turn.
+                      items:
+                        type: string
+                        pattern: ^https?:\/\/[^\s/]
+                    credentialsSecretRef:
+                      description: Basic authentication, from the keys `username` and `password`.
+                      type: object
+                      required:
+                        - name
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: Name of a Secret in this namespace.
+                    caSecretRef:
+                      description: PEM certificates of a private CA to trust.
+                      type: object
+                      required:
+                        - name
+                        - key
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: Name of a Secret in this namespace.
+                        key:
+                          type: string
+                          minLength: 1
+                          description: Key within the Secret.
+                    pollInterval:
+                      default: 5s
+                      description: Time between polls.
+                      type: string
+                      pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                    timeout:
+                      default: 5s
+                      description: How long a server may stay silent before the next one is tried.
+                      type: string
+                      pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                    recoveryWindow:
+                      default: 3m
+                      description: How long unlisted instances that still accept connections are kept after trouble with the registry.
+                      type: string
+                      pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                discovery:
+                  description: Which routes are generated.
+                  default: {}
+                  type: object
+                  properties:
+                    endpoints:
+                      default: true
+                      description: Generates a route for each OpenAPI operation.
+                      type: boolean
+                    preview:
+                      default: false
+                      description: Lists generated routes but serves none of them.
+                      type: boolean
+                    include:
+                      default:
+                        - "*"
+                      description: Globs of app names that get routes. Case is ignored.
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                    exclude:
+                      default: []
+                      description: Globs of app names that get none.
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                    includeMetadata:
+                      description: Only apps with an instance that has all of this Eureka metadata get routes.
+                      type: object
+                      additionalProperties:
+                        type: string
+                    excludeMetadata:
+                      description: Apps with an instance that has any of this Eureka metadata get none.
+                      type: object
+                      additionalProperties:
+                        type: string
+                    docPath:
+                      default: /v3/api-docs
+                      description: Where apps serve their document, below their context path.
+                      type: string
+                      pattern: ^\/[!-~]*$
+                    docRefreshInterval:
+                      default: 5m
+                      description: How often a document is fetched again.
+                      type: string
+                      pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                    docTimeout:
+                      default: 2m
+                      description: How long one fetch of a document may take.
+                      type: string
+                      pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                    allowedNetworks:
+                      description: If set, instances outside these ranges are never contacted. Link-local ones never are.
+                      type: array
+                      items:
+                        type: string
+                        pattern: ^[0-9a-fA-F:.]+(\/[0-9]{1,3})?$
+                    locator:
+                      description: A route per app, like Spring's discovery locator.
+                      default: {}
+                      type: object
+                      properties:
+                        enabled:
+                          default: false
+                          description: Serves each app under `/SERVICE/**`.
+                          type: boolean
+                        lowerCaseServiceId:
+                          default: false
+                          description: Spells the app name in lower case.
+                          type: boolean
+                        predicates:
+                          description: Replace `Path=/{serviceId}/**`. `{serviceId}` stands for the app name.
+                          type: array
+                          items:
+                            x-kubernetes-preserve-unknown-fields: true
+                        filters:
+                          description: Replace the filter that removes `/{serviceId}` from the path.
+                          type: array
+                          items:
+                            x-kubernetes-preserve-unknown-fields: true
+                apps:
+                  description: Settings per app. Names ignore case.
+                  type: object
+                  additionalProperties:
+                    type: object
+                    properties:
+                      prefix:
+                        description: Put between `versionPrefix` and the app's own paths.
+                        type: string
+                        pattern: ^(\/[-A-Za-z0-9._~!$&'()+,=:@]+)*\/?$
+                      contextPath:
+                        description: Where the app serves its API. Overrides the `context-path` metadata and the document.
+                        type: string
+                        pattern: ^(\/[-A-Za-z0-9._~!$&'()+,=:@]+)*\/?$
+                      groups:
+                        description: springdoc groups to route. Only these are read.
+                        minItems: 1
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                      docPath:
+                        description: Overrides the `doc-path` metadata and `discovery.docPath`.
+                        type: string
+                        pattern: ^\/[!-~]*$
+                      docPort:
+                        description: Fetches the document from this port, without the context path.
+                        type: integer
+                        minimum: 1
+                        maximum: 65535
+                      docCredentialsSecretRef:
+                        description: "Sent when fetching the document: the keys `username` and `password`, or `token`."
+                        type: object
+                        required:
+                          - name
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            description: Name of a Secret in this namespace.
+                      scheme:
+                        description: "Which port to use. Unset: the secure one, if it is enabled."
+                        type: string
+                        enum:
+                          - http
+                          - https
+                      timeout:
+                        description: Overrides `timeout` for this app.
+                        type: string
+                        pattern: ^(none|([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                      priority:
+                        description: The higher one holds a path that two apps claim. Unset means 0.
+                        type: integer
+                        minimum: -2147483648
+                        maximum: 2147483647
+                      allowCatchAll:
+                        description: Serves an operation that catches every path (`/**`).
+                        type: boolean
+                      validation:
+                        description: Overrides `validation` for this app.
+                        type: object
+                        required:
+                          - mode
+                        properties:
+                          mode:
+                            type: string
+                            enum:
+                              - off
+                              - report
+                              - enforce
+                            description: '`report` counts and logs a faulty request, `enforce` refuses it. Quote `"off"`, or kubectl reads false.'
+                      filters:
+                        description: Run on the app's generated routes, after `defaultFilters`.
+                        type: array
+                        items:
+                          x-kubernetes-preserve-unknown-fields: true
+                jwt:
+                  description: Who may issue tokens.
+                  default: {}
+                  type: object
+                  properties:
+                    issuers:
+                      default: []
+                      description: A token is valid if any of these accepts it.
+                      maxItems: 32
+                      type: array
+                      items:
+                        type: object
+                        x-kubernetes-validations:
+                          - rule: "[has(self.hmacSecretRef), has(self.publicKeySecretRef), has(self.jwksUri)].exists_one(given, given) || (has(self.issuer) && !has(self.hmacSecretRef) && !has(self.publicKeySecretRef) && !has(self.jwksUri))"
+                            message: give one of hmacSecretRef, publicKeySecretRef and jwksUri, or an issuer URL for OIDC discovery
+                        properties:
+                          issuer:
+                            description: The required `iss`. With no key given, the URL for OIDC discovery.
+                            type: string
+                            minLength: 1
+                          audiences:
+                            description: "`aud` must contain one of these."
+                            minItems: 1
+                            type: array
+                            items:
+                              type: string
+                          hmacSecretRef:
+                            description: A shared secret of at least 32 bytes.
+                            type: object
+                            required:
+                              - name
+                              - key
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                description: Name of a Secret in this namespace.
+                              key:
+                                type: string
+                                minLength: 1
+                                description: Key within the Secret.
+                          publicKeySecretRef:
+                            description: "A PEM public key or certificate: RSA, EC or Ed25519."
+                            type: object
+                            required:
+                              - name
+                              - key
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                                description: Name of a Secret in this namespace.
+                              key:
+                                type: string
+                                minLength: 1
+                                description: Key within the Secret.
+                          jwksUri:
+                            description: URL of a JSON Web Key Set.
+                            type: string
+                            pattern: ^https?:\/\/[^\s/]
+                          requireExpiry:
+                            default: true
+                            description: Refuses tokens without `exp`.
+                            type: boolean
+                          clockSkew:
+                            default: 0s
+                            description: Tolerance for `exp` and `nbf`.
+                            type: string
+                            pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                authorization:
+                  description: The roles and scopes that paths need.
+                  default: {}
+                  type: object
+                  properties:
+                    rolesClaim:
+                      default: roles
+                      description: The claim that holds the roles, such as `realm_access.roles`.
+                      type: string
+                      minLength: 1
+                    scopesClaim:
+                      description: "The claim that holds the scopes. Unset: `scope`, or else `scp`."
+                      type: string
+                      minLength: 1
+                    operationScopes:
+                      default: false
+                      description: Also requires the scopes in each operation's `security`.
+                      type: boolean
+                    rules:
+                      default: []
+                      description: A request must satisfy every rule that matches it, even on a public path.
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - pattern
+                        not:
+                          allOf:
+                            - not:
+                                required:
+                                  - roles
+                            - not:
+                                required:
+                                  - scopes
+                        properties:
+                          pattern:
+                            type: string
+                            pattern: ^\/
+                            description: The gateway paths that the rule guards.
+                          methods:
+                            description: "The methods that it guards. GET covers HEAD. Unset: all."
+                            minItems: 1
+                            type: array
+                            items:
+                              type: string
+                              pattern: ^[A-Z]+$
+                          except:
+                            description: Paths that it leaves alone, written like `publicPatterns`.
+                            type: array
+                            items:
+                              type: string
+                              pattern: ^([A-Z]+(, ?[A-Z]+)* +)?\/
+                          roles:
+                            description: The token needs one of these roles.
+                            minItems: 1
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                          scopes:
+                            description: The token needs all of these scopes.
+                            minItems: 1
+                            type: array
+                            items:
+                              type: string
+                              minLength: 1
+                identity:
+                  description: What apps are told about the caller.
+                  default: {}
+                  type: object
+                  properties:
+                    headers:
+                      description: "Header name to claim, such as `X-User-Id: sub`. What a client sends under these names is removed."
+                      type: object
+                      additionalProperties:
+                        type: string
+                        minLength: 1
+                    queryParameters:
+                      description: "Parameter name to claim, such as `principal: sub`, for operations that declare the parameter. What a client sends under these names is removed."
+                      type: object
+                      additionalProperties:
+                        type: string
+                        minLength: 1
+                validation:
+                  description: Checks requests against the apps' documents.
+                  default: {}
+                  type: object
+                  properties:
+                    mode:
+                      default: off
+                      type: string
+                      enum:
+                        - off
+                        - report
+                        - enforce
+                      description: '`report` counts and logs a faulty request, `enforce` refuses it. Quote `"off"`, or kubectl reads false.'
+                portal:
+                  description: The docs portal.
+                  default: {}
+                  type: object
+                  properties:
+                    enabled:
+                      default: true
+                      description: Serves `/swagger-ui`, `/doc/{app}` and `/v3/api-docs`.
+                      type: boolean
+                trustedProxies:
+                  default: []
+                  description: Peers whose forwarding headers are kept and extended.
+                  type: array
+                  items:
+                    type: string
+                    pattern: ^[0-9a-fA-F:.]+(\/[0-9]{1,3})?$
+                tls:
+                  description: Serves https on `--tls-port`, besides http.
+                  type: object
+                  required:
+                    - certificateSecretRefs
+                  properties:
+                    certificateSecretRefs:
+                      minItems: 1
+                      type: array
+                      description: "`kubernetes.io/tls` Secrets. A client gets the first that covers the name it asks for, or else the first."
+                      items:
+                        type: object
+                        required:
+                          - name
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            description: Name of a Secret in this namespace.
+                forwardedHeaders:
+                  description: How `Forwarded` and `X-Forwarded-*` are written.
+                  default: {}
+                  type: object
+                  properties:
+                    omit:
+                      default: []
+                      description: Headers that the gateway neither sets nor extends.
+                      type: array
+                      items:
+                        type: string
+                        enum:
+                          - Forwarded
+                          - X-Forwarded-For
+                          - X-Forwarded-Proto
+                          - X-Forwarded-Host
+                          - X-Forwarded-Port
+                          - X-Forwarded-Prefix
+                    replace:
+                      default: []
+                      description: Headers that name this hop alone, instead of extending what a trusted proxy sent.
+                      type: array
+                      items:
+                        type: string
+                        enum:
+                          - Forwarded
+                          - X-Forwarded-For
+                          - X-Forwarded-Proto
+                          - X-Forwarded-Host
+                          - X-Forwarded-Port
+                          - X-Forwarded-Prefix
+                apiVersioning:
+                  description: Where the `Version` predicate finds the version of a request.
+                  type: object
+                  properties:
+                    header:
+                      description: A request header that has the version.
+                      type: string
+                      minLength: 1
+                    queryParameter:
+                      description: A query parameter that has the version.
+                      type: string
+                      minLength: 1
+                    mediaTypeParameters:
+                      description: By media type, the parameter of `Accept` or `Content-Type` that has the version.
+                      type: object
+                      additionalProperties:
+                        type: string
+                    pathSegment:
+                      description: The path segment that has the version, counted from 0.
+                      type: integer
+                      minimum: 0
+                    default:
+                      description: The version of a request that names none.
+                      type: string
+                      pattern: ^[^0-9]*[0-9]+(\.[0-9]+){0,2}$
+                    required:
+                      default: true
+                      description: With no version and no default, a `Version` predicate answers 400. If false, it holds.
+                      type: boolean
+                upstream:
+                  description: How apps are called.
+                  default: {}
+                  type: object
+                  properties:
+                    connectTimeout:
+                      default: 2s
+                      description: How long connecting may take before another instance is tried.
+                      type: string
+                      pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                    idleTimeout:
+                      default: 5m
+                      description: How long a body or a WebSocket may stay silent.
+                      type: string
+                      pattern: ^(none|([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                    tls:
+                      description: For apps that are called over https, and for their documents.
+                      type: object
+                      properties:
+                        caSecretRef:
+                          description: PEM certificates of a private CA to trust, besides the public ones.
+                          type: object
+                          required:
+                            - name
+                            - key
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              description: Name of a Secret in this namespace.
+                            key:
+                              type: string
+                              minLength: 1
+                              description: Key within the Secret.
+                        clientCertificateSecretRef:
+                          description: A `kubernetes.io/tls` Secret for mutual TLS.
+                          type: object
+                          required:
+                            - name
+                          properties:
+                            name:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                              description: Name of a Secret in this namespace.
+                limits:
+                  description: Size limits.
+                  default: {}
+                  type: object
+                  properties:
+                    requestHeaders:
+                      default: 32KiB
+                      description: The request line and headers together.
+                      type: string
+                      pattern: ^([1-9][0-9]*)(B|Ki|KiB|KB|Mi|MiB|MB|Gi|GiB|GB)$
+                    retryBody:
+                      default: 1MiB
+                      description: A request body that is held so that it can be sent again.
+                      type: string
+                      pattern: ^([1-9][0-9]*)(B|Ki|KiB|KB|Mi|MiB|MB|Gi|GiB|GB)$
+                    bufferedBody:
+                      default: 10MiB
+                      description: A body that a filter or validation reads.
+                      type: string
+                      pattern: ^([1-9][0-9]*)(B|Ki|KiB|KB|Mi|MiB|MB|Gi|GiB|GB)$
+                    document:
+                      default: 32MiB
+                      description: An OpenAPI document, unpacked.
+                      type: string
+                      pattern: ^([1-9][0-9]*)(B|Ki|KiB|KB|Mi|MiB|MB|Gi|GiB|GB)$
+                    documentDepth:
+                      default: 200
+                      description: Nesting within a document.
+                      type: integer
+                      minimum: 8
+                      maximum: 1000
+                    documentOperations:
+                      default: 10000
+                      description: Operations in a document.
+                      type: integer
+                      minimum: 1
+                    registryListing:
+                      default: 256MiB
+                      description: Eureka's listing, unpacked.
+                      type: string
+                      pattern: ^([1-9][0-9]*)(B|Ki|KiB|KB|Mi|MiB|MB|Gi|GiB|GB)$
+                cors:
+                  description: "CORS policies. The first whose path matches applies. Unset: apps handle CORS."
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      path:
+                        default: /**
+                        description: Gateway paths.
+                        type: string
+                        pattern: ^\/
+                      allowedOrigins:
+                        description: Origins such as `https://shop.example.com`, or `*`.
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                      allowedOriginPatterns:
+                        description: Origins with wildcards, such as `https://*.example.com` or `http://localhost:[*]`.
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                      allowedMethods:
+                        description: "Methods, or `*`. Unset: GET and HEAD."
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                      allowedHeaders:
+                        description: Request headers that a preflight may ask for, or `*`.
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                      exposedHeaders:
+                        description: Response headers that scripts may read.
+                        type: array
+                        items:
+                          type: string
+                          minLength: 1
+                      allowCredentials:
+                        description: 'Lets browsers send cookies. Not with `allowedOrigins: ["*"]`.'
+                        type: boolean
+                      allowPrivateNetwork:
+                        description: Lets public sites call a gateway on a private network.
+                        type: boolean
+                      maxAge:
+                        description: Seconds for which a browser may keep the answer to a preflight.
+                        type: integer
+                        minimum: -1
+                redis:
+                  description: Redis or Valkey, through which replicas share rate limits.
+                  type: object
+                  required:
+                    - url
+                  properties:
+                    url:
+                      type: string
+                      pattern: ^rediss?:\/\/[^\s/@?#]+(\/[0-9]*)?$
+                      description: "`redis://host:6379/0`, or `rediss://` for TLS. Port and database are optional."
+                    username:
+                      description: The ACL user.
+                      type: string
+                      minLength: 1
+                    passwordSecretRef:
+                      description: The password.
+                      type: object
+                      required:
+                        - name
+                        - key
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: Name of a Secret in this namespace.
+                        key:
+                          type: string
+                          minLength: 1
+                          description: Key within the Secret.
+                    caSecretRef:
+                      description: PEM certificates of a private CA, for `rediss://`.
+                      type: object
+                      required:
+                        - name
+                        - key
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: Name of a Secret in this namespace.
+                        key:
+                          type: string
+                          minLength: 1
+                          description: Key within the Secret.
+                    timeout:
+                      default: 250ms
+                      description: How long a request waits for Redis before it is limited locally.
+                      type: string
+                      pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                    keyPrefix:
+                      default: "dynamic-gateway:"
+                      description: Gateways that share a database need different ones.
+                      type: string
+                circuitBreakers:
+                  description: Settings of CircuitBreaker filters, by name. Each inherits from the one named `default`.
+                  type: object
+                  additionalProperties:
+                    type: object
+                    properties:
+                      failureRateThreshold:
+                        description: "Opens when this percentage of calls fails. Unset: 50."
+                        type: number
+                        minimum: 1
+                        maximum: 100
+                      slowCallRateThreshold:
+                        description: "Opens when this percentage of calls is slow. Unset: 100."
+                        type: number
+                        minimum: 1
+                        maximum: 100
+                      slowCallDurationThreshold:
+                        description: "A call that takes longer is slow. Unset: 60s."
+                        type: string
+                        pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                      slidingWindowType:
+                        description: "Whether the window is measured in calls or in seconds. Unset: COUNT_BASED."
+                        type: string
+                        enum:
+                          - COUNT_BASED
+                          - TIME_BASED
+                      slidingWindowSize:
+                        description: "Calls or seconds that are judged. Unset: 100."
+                        type: integer
+                        minimum: 1
+                        maximum: 100000
+                      minimumNumberOfCalls:
+                        description: "With fewer in the window it stays closed. Unset: 100."
+                        type: integer
+                        minimum: 1
+                      waitDurationInOpenState:
+                        description: "How long it stays open before trial calls. Unset: 60s."
+                        type: string
+                        pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                      permittedNumberOfCallsInHalfOpenState:
+                        description: "Trial calls that decide whether it closes. Unset: 10."
+                        type: integer
+                        minimum: 1
+                        maximum: 100000
+                      timeout:
+                        description: "Limits all that the filter wraps, retries included, like Resilience4j's TimeLimiter. Unset: none."
+                        type: string
+                        pattern: ^(none|([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                defaultFilters:
+                  default: []
+                  description: Filters for every route.
+                  type: array
+                  items:
+                    x-kubernetes-preserve-unknown-fields: true
+                routes:
+                  default: []
+                  description: Spring route definitions.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - id
+                      - uri
+                    properties:
+                      id:
+                        type: string
+                        minLength: 1
+                        maxLength: 253
+                        description: Names the route in status, logs and metrics.
+                      uri:
+                        type: string
+                        minLength: 1
+                        description: "Where requests go: `lb://APP`, `lb:ws://APP`, an http(s) or ws(s) URL, `forward:/path` or `no://op`."
+                      order:
+                        description: Lower wins. Unset means 0.
+                        type: integer
+                        minimum: -2147483648
+                        maximum: 2147483647
+                      predicates:
+                        description: All must match. Each is `Name=a, b` or `{name, args}`.
+                        type: array
+                        items:
+                          x-kubernetes-preserve-unknown-fields: true
+                      filters:
+                        description: Run in order. Each is `Name=a, b` or `{name, args}`.
+                        type: array
+                        items:
+                          x-kubernetes-preserve-unknown-fields: true
+                      metadata:
+                        description: Free-form. The gateway reads `response-timeout`, `connect-timeout` and `cors`.
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                      exposeIgnored:
+                        description: Lets this route reach app paths that `ignoredPatterns` hides.
+                        type: boolean
+                zookeeper:
+                  description: A ZooKeeper ensemble to take further route definitions from.
+                  type: object
+                  required:
+                    - servers
+                    - path
+                  properties:
+                    servers:
+                      minItems: 1
+                      type: array
+                      description: The members of the ensemble, as `host:port`. The default port is 2181.
+                      items:
+                        type: string
+                        pattern: ^[-A-Za-z0-9._]+(:[0-9]{1,5})?$
+                    path:
+                      type: string
+                      pattern: ^(\/[^/]+)+$
+                      description: The node whose children each hold one Spring route definition as JSON.
+                    credentialsSecretRef:
+                      description: Digest authentication, from the keys `username` and `password`.
+                      type: object
+                      required:
+                        - name
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: Name of a Secret in this namespace.
+                    sessionTimeout:
+                      default: 15s
+                      description: The session timeout to ask the ensemble for.
+                      type: string
+                      pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                actuator:
+                  description: Spring's actuator API on the operator's admin port.
+                  default: {}
+                  type: object
+                  properties:
+                    writeRoles:
+                      default: []
+                      description: A token with one of these roles may add and delete routes. With none, nobody may.
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+            status:
+              type: object
+              properties:
+                observedGeneration:
+                  description: The generation that this status describes.
+                  type: integer
+                conditions:
+                  description: The `Ready` condition.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        description: The cause in one word.
+                      message:
+                        type: string
+                        description: What happened and what to do.
+                      observedGeneration:
+                        description: The generation that was judged.
+                        type: integer
+                      lastTransitionTime:
+                        type: string
+                        description: When `status` last changed.
+                apps:
+                  description: Apps discovered.
+                  type: integer
+                routes:
+                  description: Routes served.
+                  type: integer
+                lastValidSpec:
+                  description: What is served while `spec` is invalid.
+                  type: object
+                  x-kubernetes-preserve-unknown-fields: true
+                refreshRequestedAt:
+                  description: Set until the leader has taken up a refresh that was asked for.
+                  type: string
+                lastValidGeneration:
+                  description: The generation of `lastValidSpec`.
+                  type: integer
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: dynamicroutes.dynamicgateway.io
+  annotations:
+    helm.sh/resource-policy: keep
+    argocd.argoproj.io/sync-options: Delete=false,Prune=false
+spec:
+  group: dynamicgateway.io
+  scope: Namespaced
+  names:
+    kind: DynamicRoute
+    plural: dynamicroutes
+    singular: dynamicroute
+    shortNames:
+      - dr
+      - droute
+    categories:
+      - dynamicgateway
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: Method
+          type: string
+          jsonPath: .status.method
+        - name: Path
+          type: string
+          jsonPath: .status.path
+        - name: Target
+          type: string
+          jsonPath: .spec.uri
+        - name: Auth
+          type: string
+          jsonPath: .status.auth
+        - name: Source
+          type: string
+          jsonPath: .status.source
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          type: object
+          required:
+            - spec
+          description: "One route: generated from an OpenAPI operation, or a Spring route definition written by hand."
+          properties:
+            spec:
+              type: object
+              required:
+                - uri
+              not:
+                anyOf:
+                  - required:
+                      - endpoint
+                      - predicates
+                  - required:
+                      - endpoint
+                      - filters
+              x-kubernetes-validations:
+                - rule: "!has(self.endpoint) || self.uri.startsWith('lb://')"
+                  message: an endpoint route has an lb:// uri and takes no predicates or filters
+              properties:
+                id:
+                  description: The definition's id at its source, if it has one.
+                  type: string
+                  minLength: 1
+                  maxLength: 253
+                uri:
+                  type: string
+                  minLength: 1
+                  description: "Where requests go: `lb://APP`, `lb:ws://APP`, an http(s) or ws(s) URL, `forward:/path` or `no://op`."
+                order:
+                  description: Lower wins. Unset means 0.
+                  type: integer
+                  minimum: -2147483648
+                  maximum: 2147483647
+                predicates:
+                  description: All must match. Each is `Name=a, b` or `{name, args}`.
+                  type: array
+                  items:
+                    x-kubernetes-preserve-unknown-fields: true
+                filters:
+                  description: Run in order. Each is `Name=a, b` or `{name, args}`.
+                  type: array
+                  items:
+                    x-kubernetes-preserve-unknown-fields: true
+                metadata:
+                  description: Free-form. The gateway reads `response-timeout`, `connect-timeout` and `cors`.
+                  type: object
+                  x-kubernetes-preserve-unknown-fields: true
+                exposeIgnored:
+                  description: Lets this route reach app paths that `ignoredPatterns` hides.
+                  type: boolean
+                endpoint:
+                  description: An operation that the app offers. Its gateway path follows the config.
+                  type: object
+                  required:
+                    - method
+                    - path
+                  properties:
+                    method:
+                      type: string
+                      enum:
+                        - GET
+                        - HEAD
+                        - POST
+                        - PUT
+                        - PATCH
+                        - DELETE
+                        - OPTIONS
+                        - TRACE
+                      description: HTTP method. GET also serves HEAD.
+                    path:
+                      type: string
+                      pattern: ^\/
+                      description: Path pattern within the app.
+                    contextPath:
+                      description: Put in front of the path when calling the app.
+                      type: string
+                    operationId:
+                      description: The operation's id in the document.
+                      type: string
+                    scopes:
+                      description: "From the operation's `security`: a token needs all scopes of any one entry."
+                      type: array
+                      items:
+                        type: array
+                        items:
+                          type: string
+                    queryParameters:
+                      description: Names of the query parameters that it declares.
+                      type: array
+                      items:
+                        type: string
+            status:
+              type: object
+              properties:
+                observedGeneration:
+                  description: The generation that this status describes.
+                  type: integer
+                conditions:
+                  description: The `Ready` condition.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        description: The cause in one word.
+                      message:
+                        type: string
+                        description: What happened and what to do.
+                      observedGeneration:
+                        description: The generation that was judged.
+                        type: integer
+                      lastTransitionTime:
+                        type: string
+                        description: When `status` last changed.
+                method:
+                  description: The methods served, or `*`.
+                  type: string
+                path:
+                  description: The path on the gateway.
+                  type: string
+                auth:
+                  description: "`Public` if `publicPatterns` covers the whole route."
+                  type: string
+                  enum:
+                    - JWT
+                    - Public
+                source:
+                  description: Where the route comes from, such as `openapi`, `config` or `manual`.
+                  type: string
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: discoveredapps.dynamicgateway.io
+  annotations:
+    helm.sh/resource-policy: keep
+    argocd.argoproj.io/sync-options: Delete=false,Prune=false
+spec:
+  group: dynamicgateway.io
+  scope: Namespaced
+  names:
+    kind: DiscoveredApp
+    plural: discoveredapps
+    singular: discoveredapp
+    shortNames:
+      - dapp
+    categories:
+      - dynamicgateway
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+      additionalPrinterColumns:
+        - name: App
+          type: string
+          jsonPath: .spec.appName
+        - name: Up
+          type: string
+          jsonPath: .status.instances
+        - name: Routes
+          type: integer
+          jsonPath: .status.routes
+        - name: Document
+          type: string
+          jsonPath: .status.document
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Reason
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+      schema:
+        openAPIV3Schema:
+          type: object
+          required:
+            - spec
+          description: One app in Eureka, with its instances and API revisions. Written by the operator.
+          properties:
+            spec:
+              type: object
+              required:
+                - appName
+                - exposed
+                - instances
+              properties:
+                appName:
+                  type: string
+                  description: Its name in Eureka.
+                exposed:
+                  type: boolean
+                  description: Whether the discovery settings let routes be generated for it.
+                contextPath:
+                  description: The path under which it serves its API.
+                  type: string
+                instances:
+                  type: array
+                  description: Its instances.
+                  items:
+                    type: object
+                    required:
+                      - id
+                      - host
+                      - port
+                      - scheme
+                      - status
+                    properties:
+                      id:
+                        type: string
+                        description: Its id in Eureka.
+                      host:
+                        type: string
+                        description: Host name or address.
+                      port:
+                        type: integer
+                        minimum: 1
+                        maximum: 65535
+                        description: Port.
+                      scheme:
+                        type: string
+                        enum:
+                          - http
+                          - https
+                        description: How it is called.
+                      status:
+                        type: string
+                        description: Its status in Eureka. Only `UP` gets requests.
+                      zone:
+                        description: From the `zone` metadata.
+                        type: string
+                      weight:
+                        description: From the `weight` metadata. Unset means 1.
+                        type: integer
+                        minimum: 1
+                      vipAddresses:
+                        description: Names other than the app name under which `lb://` finds it.
+                        type: array
+                        items:
+                          type: string
+                      changedAt:
+                        description: When it last started or changed its registration, in epoch milliseconds.
+                        type: integer
+                      revision:
+                        description: The API revision that it serves. Unset until its document has arrived.
+                        type: string
+                revisions:
+                  description: The API revisions in service, newest first.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - id
+                      - parts
+                    properties:
+                      id:
+                        type: string
+                        description: Digest of the document.
+                      parts:
+                        type: integer
+                        minimum: 1
+                        description: How many ConfigMaps hold the document.
+                      lacks:
+                        description: Operations that only other revisions have.
+                        type: array
+                        items:
+                          type: string
+                documentSettings:
+                  description: Digest of the settings with which the documents were fetched.
+                  type: string
+                absentSince:
+                  description: When it left the registry, while it still holds a contested path.
+                  type: string
+            status:
+              type: object
+              properties:
+                observedGeneration:
+                  description: The generation that this status describes.
+                  type: integer
+                conditions:
+                  description: The `Ready` condition.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        type: string
+                        description: What the condition is about.
+                      status:
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                        description: Whether it holds.
+                      reason:
+                        type: string
+                        description: The cause in one word.
+                      message:
+                        type: string
+                        description: What happened and what to do.
+                      observedGeneration:
+                        description: The generation that was judged.
+                        type: integer
+                      lastTransitionTime:
+                        type: string
+                        description: When `status` last changed.
+                instances:
+                  description: Instances that are UP, out of all.
+                  type: string
+                routes:
+                  description: Routes generated for it.
+                  type: integer
+                document:
+                  description: The state of its document.
+                  type: string
+                  enum:
+                    - Fetched
+                    - Pending
+                    - Failed
+                    - Unused
+                skipped:
+                  description: Operations and instances that cannot be used, each with why.
+                  type: array
+                  items:
+                    type: string
