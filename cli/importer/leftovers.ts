@@ -1,0 +1,93 @@
+import { basename } from 'node:path';
+import { lackingValues, type Draft } from './draft.ts';
+import { splitCredentials } from './secrets.ts';
+import { GATEWAY, type Configuration } from './spring/configuration.ts';
+import type { Setting } from './spring/setting.ts';
+
+/** Settings that change what clients see, with what to do instead. */
+const UNSUPPORTED: Record<string, string> = {
+  'spring.security.oauth2.client':
+    'OAuth2 browser login is not supported. Let clients send bearer tokens, or put a login proxy in front.',
+  'spring.security.oauth2.resourceserver.opaquetoken': 'only JWTs are verified. Write an authenticator plugin.',
+  'spring.security.user': 'only JWTs are verified. Write an authenticator plugin for passwords.',
+  'spring.session': 'the gateway keeps no sessions. Let clients send bearer tokens.',
+  'spring.webflux.base-path': 'put the prefix in each Path predicate.',
+  'spring.cloud.sentinel': 'Sentinel is not supported. Use the RequestRateLimiter and CircuitBreaker filters.',
+  'server.ssl': 'put the certificate in a kubernetes.io/tls Secret, and name that in tls.certificateSecretRefs.',
+  'server.compression': 'the gateway compresses nothing. Let the apps or the ingress do it.',
+  'resilience4j.bulkhead': 'there are no bulkheads. Use the RequestRateLimiter filter.',
+  'resilience4j.ratelimiter': 'use the RequestRateLimiter filter.',
+  'resilience4j.retry': 'use the Retry filter.',
+  hystrix: 'use the CircuitBreaker filter, with its timeout in circuitBreakers.',
+  [`${GATEWAY}.httpclient.ssl`]:
+    'certificates are always verified. Name a private CA or a client certificate in upstream.tls.',
+  [`${GATEWAY}.httpclient.proxy`]: 'apps are called directly. Make them reachable from the gateway.',
+};
+
+/** Settings of Spring's own machinery, which the gateway has no need of. */
+const NEEDLESS = [
+  'httpclient.pool',
+  'httpclient.wiretap',
+  'httpclient.websocket',
+  'httpserver.wiretap',
+  'metrics',
+  'observability',
+  'fail-on-route-definition-error',
+  'route-refresh-listener',
+  'route-filter-cache-enabled',
+  'streaming-media-types',
+];
+
+/** Whatever else stands below these is named in the report. */
+const WATCHED = [GATEWAY, 'resilience4j.circuitbreaker', 'resilience4j.timelimiter'];
+
+/** Names what no other step has read. */
+export function reportLeftovers(draft: Draft): void {
+  const { root, report } = draft;
+  for (const [key, advice] of Object.entries(UNSUPPORTED)) {
+    const setting = root.at(key);
+    if (setting?.at('enabled')?.flag() === false) setting.dismiss();
+    else if (setting) draft.leaveOut(setting, advice);
+  }
+  for (const setting of NEEDLESS.flatMap((key) => draft.gateway(key) ?? [])) {
+    setting.dismiss();
+    report.note(setting, `${setting.key} is not needed here.`);
+  }
+  // Everything that the catalog has is on.
+  for (const setting of draft.root.at(GATEWAY)?.leaves() ?? []) {
+    if (setting.name === 'enabled' && setting.written === 'true') setting.dismiss();
+  }
+  for (const setting of WATCHED.flatMap((key) => root.at(key)?.unread() ?? [])) {
+    draft.leaveOut(setting, 'the gateway has no such setting. Check whether you depend on it.');
+  }
+  const port = root.at('server.port');
+  if (port && !lackingValues(port)) report.note(port, `The port is a flag here: --port ${port.text()}.`);
+}
+
+/** Names the configuration that may hold further routes, but was not read or does not apply. */
+export function reportUnreadSources(configuration: Configuration, paths: readonly string[], draft: Draft): void {
+  const { root, report } = draft;
+  for (const source of root.at('spring.config.import')?.list() ?? []) {
+    const location = source.text().replace(/^optional:/, '');
+    if (paths.some((path) => basename(path) === location.replace(/^.*[:/]/, ''))) continue;
+    const shown = splitCredentials(location).url.replace(/\?.*/, '');
+    const advice = 'Save what it provides as a file, and pass that after the others.';
+    report.problem(source, `spring.config.import is not read: ${shown}. ${advice}`);
+  }
+  for (const { root: other, position, condition } of configuration.inactive) {
+    const routes = idsOf(other.at(`${GATEWAY}.routes`)?.list() ?? []);
+    const holds = routes ? ` It has the routes ${routes}.` : '';
+    report.note({ position }, `This document is for ${condition}, which is not active; see --profile.${holds}`);
+  }
+  for (const route of root.find(`${GATEWAY}.routes`)?.replaced ?? []) {
+    report.note(route, `Route ${idsOf([route])} is left out: as in Spring, a later list of routes replaces this one.`);
+  }
+  if (configuration.servletVariant) {
+    const message = 'These are settings of the servlet (MVC) gateway. They get the meaning that they have in WebFlux.';
+    report.note({ position: configuration.servletVariant }, message);
+  }
+}
+
+function idsOf(routes: readonly Setting[]): string {
+  return routes.map((route) => `"${route.at('id')?.text() ?? route.key}"`).join(', ');
+}

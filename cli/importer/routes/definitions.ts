@@ -1,0 +1,152 @@
+import { check, describeFaults } from '../../../crds/faults.ts';
+import { routeDefinition, type RouteDefinition } from '../../../crds/route-definition.ts';
+import { expandStep } from '../../../core/routing/steps.ts';
+import { definedRoute } from '../../../core/routing/table/defined-route.ts';
+import { Tier, type Route } from '../../../core/routing/table/route.ts';
+import { defined, lackingValues, type Draft, type Fields } from '../draft.ts';
+import { splitCredentials } from '../secrets.ts';
+import { relaxed } from '../spring/property.ts';
+import type { Setting } from '../spring/setting.ts';
+import { unavailable, type Obstacle, type StepReader } from './step-reader.ts';
+
+export interface ImportedRoute {
+  definition: RouteDefinition;
+  /** As the table builder compiles it. */
+  route: Route;
+  source: Setting;
+}
+
+const NOWHERE = 'no://op';
+
+export function carryDefaultFilters(draft: Draft, reader: StepReader): void {
+  const { steps, obstacles } = reader.read('filter', draft.gateway('default-filters'));
+  for (const { source, reason, advice } of obstacles) {
+    draft.report.problem(source, `Every route answers 503: among the default filters, ${reason}. ${advice}`);
+  }
+  if (steps.length > 0) draft.set('defaultFilters', steps);
+}
+
+/** A route that cannot be carried over whole keeps its place and answers 503, so that no broader route gets its traffic. */
+export function readRoutes(draft: Draft, reader: StepReader): ImportedRoute[] {
+  const listed = draft.gateway('routes');
+  const sources = [...(listed?.list() ?? []), ...(draft.gateway('routes-map')?.members() ?? [])];
+  const ids = new Set<string>();
+  return sources.flatMap((source, index) => {
+    const id = uniqueId(source, index, ids, draft);
+    if (source.members().length === 0) {
+      draft.leaveOut(source, 'a route is a mapping with id, uri and predicates. Write it so, and import again.');
+      return [];
+    }
+    if (source.at('enabled')?.flag() !== false) return readRoute(id, source, draft, reader);
+    source.dismiss();
+    draft.report.note(source, `Route "${id}" is not enabled, and is left out.`);
+    return [];
+  });
+}
+
+export function isServed({ filters }: Route): boolean {
+  return !filters.some(({ name }) => name === 'Unavailable');
+}
+
+export function compile(definition: RouteDefinition, draft: Draft): Route {
+  return definedRoute({ id: definition.id, source: 'import', tier: Tier.config, age: 0 }, definition, draft.settings);
+}
+
+function readRoute(id: string, source: Setting, draft: Draft, reader: StepReader): ImportedRoute {
+  const predicates = reader.read('predicate', source.at('predicates'));
+  const filters = reader.read('filter', source.at('filters'));
+  const obstacles = [...predicates.obstacles, ...misplaced(source)];
+  const fields = defined({
+    id,
+    uri: uriOf(source, draft),
+    order: source.at('order')?.number(),
+    predicates: predicates.steps.length > 0 ? predicates.steps : undefined,
+    metadata: metadataOf(source),
+  });
+  const assemble = (): Fields => {
+    const steps = [...obstacles.map(({ reason }) => unavailable(reason)), ...filters.steps];
+    const { metadata, ...rest } = fields;
+    return defined({ ...rest, filters: steps.length > 0 ? steps : undefined, metadata });
+  };
+
+  for (const field of ['uri', 'order', 'metadata', 'filters']) {
+    const setting = source.at(field);
+    const advice = (field !== 'filters' && setting && lackOf(setting)) || faultIn(field, assemble(), draft);
+    if (!advice) continue;
+    obstacles.push({ source: setting ?? source, reason: `its ${field} cannot be carried over`, advice });
+    if (field === 'filters') filters.steps = [];
+    else fields[field] = field === 'uri' ? NOWHERE : undefined;
+  }
+
+  const scope = predicates.obstacles.length > 0 ? ' to all that its other predicates match' : '';
+  for (const obstacle of [...obstacles, ...filters.obstacles]) {
+    draft.report.problem(obstacle.source, `Route "${id}" answers 503${scope}: ${obstacle.reason}. ${obstacle.advice}`);
+  }
+  const definition = withGlobalCache(assemble() as RouteDefinition, draft);
+  return { definition, route: compile(definition, draft), source };
+}
+
+function lackOf(setting: Setting): string | undefined {
+  const lacking = lackingValues(setting);
+  return lacking && `There is ${lacking}`;
+}
+
+function faultIn(field: string, fields: Fields, draft: Draft): string | undefined {
+  const checked = check(routeDefinition, fields);
+  const faults = checked.faults ?? compile(checked.value, draft).faults;
+  const own = faults.filter(({ path }) => path[0] === field);
+  return own.length > 0 ? `${describeFaults(own)}. Correct it and import again.` : undefined;
+}
+
+/** A `filter:` for `filters:`, or a mapping for a list, may well hold the route's guard. */
+function misplaced(source: Setting): Obstacle[] {
+  const strays = ['predicates', 'filters'].flatMap((list) => source.find(list)?.members() ?? []);
+  const misspelt = source.members().filter(({ name }) => ['predicate', 'filter'].includes(String(relaxed(name))));
+  return [...strays, ...misspelt].map((setting) => {
+    setting.dismiss();
+    const advice = `Spring does not read ${setting.key} either. Write predicates and filters as lists, and import again.`;
+    return { source: setting, reason: 'a predicate or filter is misplaced', advice };
+  });
+}
+
+function uriOf(source: Setting, draft: Draft): string | undefined {
+  const setting = source.at('uri');
+  if (!setting) return undefined;
+  const { url, username } = splitCredentials(setting.text());
+  if (username === undefined || /\/\/[^/:@]*(:\d+)?\/.*@/.test(setting.text())) return setting.text();
+  draft.report.note(setting, 'The credentials in the uri are left out. Spring does not send them either.');
+  return url;
+}
+
+function metadataOf(source: Setting): unknown {
+  const metadata = source.at('metadata');
+  return metadata?.members().length ? metadata.data() : undefined;
+}
+
+/** Spring lets ids be missing or repeated. */
+function uniqueId(source: Setting, index: number, taken: Set<string>, draft: Draft): string {
+  const unnamed = typeof source.name === 'string' ? source.name : `route-${index + 1}`;
+  const wanted = (source.at('id')?.text() ?? unnamed).slice(0, 240);
+  let id = wanted;
+  for (let suffix = 2; taken.has(id); suffix++) id = `${wanted}-${suffix}`;
+  if (id !== wanted) draft.report.note(source, `The id "${wanted}" is used twice. This route is now "${id}".`);
+  taken.add(id);
+  return id;
+}
+
+/** Spring's global cache serves each route that has no cache of its own. */
+function withGlobalCache(definition: RouteDefinition, draft: Draft): RouteDefinition {
+  const cache = draft.gateway('filter.local-response-cache');
+  const everywhere = draft.gateway('global-filter.local-response-cache.enabled')?.flag() ?? true;
+  if (cache?.at('enabled')?.flag() !== true || everywhere !== true) return definition;
+
+  const name = 'LocalResponseCache';
+  const { filters = [] } = definition;
+  if ([...draft.settings.spec.defaultFilters, ...filters].some((step) => expandStep(step).name === name))
+    return definition;
+  const args = defined({ timeToLive: cache.at('time-to-live')?.text() ?? '5m', size: cache.at('size')?.text() });
+  const cached = { ...definition, filters: [...filters, { name, args }] };
+  const fault = faultIn('filters', cached, draft);
+  if (fault) draft.leaveOut(cache, fault);
+  return fault ? definition : cached;
+}

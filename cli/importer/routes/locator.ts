@@ -1,0 +1,75 @@
+import { defined, type Draft } from '../draft.ts';
+import type { Setting } from '../spring/setting.ts';
+import { readSelection, readTemplate, type Spelling } from './spel.ts';
+import type { StepReader } from './step-reader.ts';
+
+const LOCATOR = 'discovery.locator';
+
+/** The locator stays off unless it is known which apps it exposes, and where. */
+export function carryLocator(draft: Draft, reader: StepReader): void {
+  const locator = draft.gateway(LOCATOR);
+  if (!locator) return;
+  if (locator.at('enabled')?.flag() !== true) {
+    locator.dismiss();
+    return;
+  }
+  const leaveOff = (source: Setting, why: string): void => {
+    locator.dismiss();
+    draft.report.problem(source, `The discovery locator is left off: ${why}`);
+  };
+
+  locator.at('route-id-prefix')?.dismiss();
+  const url = locator.at('url-expression');
+  if (url && !/^lb:(https?:)?\/\/\{serviceId\}$/.test(readTemplate(url.text())?.text ?? '')) {
+    leaveOff(url, "its routes always go to 'lb://' + serviceId. Write routes by hand for other targets.");
+    return;
+  }
+  const include = locator.at('include-expression');
+  const selection = readSelection(include?.text() ?? 'true');
+  if (!selection) {
+    const fields = 'discovery.include, exclude, includeMetadata or excludeMetadata';
+    leaveOff(
+      include ?? locator,
+      `its include-expression is too complex. Select the apps with ${fields}, then enable it.`,
+    );
+    return;
+  }
+
+  const lowerCase = locator.at('lower-case-service-id')?.flag() === true;
+  const spellings = new Set<Spelling>();
+  const evaluate = (expression: string): string | undefined => {
+    const template = readTemplate(expression, lowerCase);
+    for (const spelling of template?.spellings ?? []) spellings.add(spelling);
+    return template?.text;
+  };
+  const [ownPredicates, ownFilters] = ['predicates', 'filters'].map((list) => locator.find(list));
+  const predicates = reader.read('predicate', ownPredicates, evaluate);
+  const filters = reader.read('filter', ownFilters, evaluate);
+  // Spring's default predicate and filter use the name too.
+  if (!ownPredicates || !ownFilters) spellings.add(lowerCase ? 'lower' : 'asRegistered');
+
+  const [obstacle] = predicates.obstacles;
+  if (obstacle) {
+    leaveOff(obstacle.source, `${obstacle.reason}. ${obstacle.advice}`);
+    return;
+  }
+  if (spellings.size > 1) {
+    leaveOff(locator, 'it spells serviceId in both cases. Set lower-case-service-id, or use one spelling throughout.');
+    return;
+  }
+  for (const { source, reason, advice } of filters.obstacles) {
+    draft.report.problem(source, `The routes of the discovery locator answer 503: ${reason}. ${advice}`);
+  }
+
+  for (const [field, value] of Object.entries(selection)) draft.set(`discovery.${field}`, value);
+  const settings = defined({
+    enabled: true,
+    lowerCaseServiceId: spellings.has('lower') || undefined,
+    predicates: ownPredicates && predicates.steps,
+    // Spring's default filter strips the name only where it leads the path, which ours takes for granted.
+    filters: ownFilters
+      ? filters.steps
+      : ownPredicates && ['RewritePath=/{serviceId}/?(?<remaining>.*), /${remaining}'],
+  });
+  draft.set(LOCATOR, settings, locator.at('enabled'));
+}

@@ -1,0 +1,61 @@
+import type { SecretKeyRef } from '../../crds/fields.ts';
+import type { Report } from './report.ts';
+import type { Setting } from './spring/setting.ts';
+
+export interface Credential extends SecretKeyRef {
+  /** Unset if the files do not reveal it. */
+  value: Buffer | undefined;
+  source: Setting | undefined;
+}
+
+/** Keeps credentials apart from the manifests, which get only references to them. */
+export class Secrets {
+  readonly credentials: Credential[] = [];
+  readonly #report: Report;
+
+  constructor(report: Report) {
+    this.#report = report;
+  }
+
+  add(reference: SecretKeyRef, text: string, source: Setting | undefined, encoding: BufferEncoding = 'utf8'): void {
+    const lacking = source?.resolved.missing.some((name) => text.includes(`\${${name}}`));
+    const hidden = lacking || /^(\{cipher\}|ENC\()/.test(text);
+    this.credentials.push({ ...reference, value: hidden ? undefined : Buffer.from(text, encoding), source });
+    if (!hidden) return;
+    const why = lacking ? 'has a placeholder with no value' : 'is encrypted';
+    const { name, key } = reference;
+    this.#report.problem(source, `The credential ${why}. Put it in the Secret ${name} yourself, under the key ${key}.`);
+  }
+
+  manifests(): object[] {
+    const known = this.credentials.filter(({ value }) => value);
+    return [...Map.groupBy(known, ({ name }) => name)].map(([name, entries]) => ({
+      apiVersion: 'v1',
+      kind: 'Secret',
+      metadata: { name },
+      data: Object.fromEntries(entries.map(({ key, value }) => [key, value?.toString('base64')])),
+    }));
+  }
+}
+
+export interface SplitUrl {
+  url: string;
+  username?: string;
+  password?: string;
+}
+
+/** Takes the credentials out of a URL, even of one that is malformed because they are not escaped. */
+export function splitCredentials(text: string): SplitUrl {
+  const [, scheme, userInfo, rest] = /^([^/@]*\/\/|)(.*)@(.*)$/s.exec(text) ?? [];
+  if (userInfo === undefined) return { url: text };
+  const [username = '', ...password] = userInfo.split(':').map(decoded);
+  return { url: `${scheme ?? ''}${rest ?? ''}`, username, password: password.join(':') };
+}
+
+function decoded(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}

@@ -1,0 +1,62 @@
+import { splitList } from '../../../core/routing/argument-types.ts';
+import { lackingValues, type Draft } from '../draft.ts';
+import type { ImportedRoute } from '../routes/definitions.ts';
+import { splitCredentials } from '../secrets.ts';
+import { relaxed } from '../spring/property.ts';
+import type { Setting } from '../spring/setting.ts';
+
+const SECRET = 'gateway-eureka';
+const OTHER_REGISTRIES = ['nacos', 'consul', 'zookeeper', 'polaris', 'kubernetes', 'discovery.client.simple'];
+
+/** `given` takes the place of the URLs in the files. */
+export function carryEureka(draft: Draft, given: readonly string[]): void {
+  const source = given.length > 0 ? undefined : zoneOf(draft);
+  const servers = (source ? [source.text()] : given).flatMap(splitList).map(splitCredentials);
+  if (servers.length === 0) return;
+
+  const urls = servers.map(({ url }) => url);
+  const lacking = source && urls.some((url) => url.includes('${')) && lackingValues(source);
+  if (lacking) {
+    draft.leaveOut(source, lacking);
+    return;
+  }
+  const login = servers.find(({ username }) => username !== undefined);
+  const eureka = login ? { urls, credentialsSecretRef: { name: SECRET } } : { urls };
+  if (!draft.setKnown('eureka', eureka, source) || !login) return;
+
+  const { username = '', password = '' } = login;
+  draft.secrets.add({ name: SECRET, key: 'username' }, username, source);
+  draft.secrets.add({ name: SECRET, key: 'password' }, password, source);
+  if (servers.some((other) => other.username !== username || other.password !== password)) {
+    draft.report.problem(
+      source,
+      'The Eureka servers have different credentials. All get the first; give them the same.',
+    );
+  }
+}
+
+export function checkRegistry(draft: Draft, routes: readonly ImportedRoute[]): void {
+  const { eureka, discovery } = draft.settings.spec;
+  const balanced = routes.find(({ route }) => route.target.kind === 'app')?.source.at('uri');
+  const locator = discovery.locator.enabled ? draft.gateway('discovery.locator') : undefined;
+  const user = balanced ?? locator ?? (discovery.endpoints ? draft.root.at('gateway') : undefined);
+  if (eureka || !user) return;
+
+  const other = OTHER_REGISTRIES.find((name) => draft.root.at(`spring.cloud.${name}`));
+  const instead = other ? ` The gateway does not read spring.cloud.${other}.` : '';
+  const advice = 'Pass --eureka-url, or use URLs such as http://orders:8080 in place of lb://.';
+  draft.report.problem(user, `There is no registry, so lb:// and discovery find no app.${instead} ${advice}`);
+}
+
+function zoneOf({ root, report }: Draft): Setting | undefined {
+  const client = root.at('eureka.client');
+  if (client?.at('enabled')?.flag() === false || client?.at('fetch-registry')?.flag() === false) return undefined;
+  const zones = client?.at('service-url')?.members() ?? [];
+  const region = client?.at('region')?.text() ?? 'us-east-1';
+  const preferred = [...(client?.at(`availability-zones.${region}`)?.texts() ?? []), 'defaultZone'];
+  const [zone] = preferred.flatMap((name) => zones.filter((one) => relaxed(one.name) === relaxed(name)));
+  for (const other of zones.filter((one) => one !== zone)) {
+    report.note(other, `${other.key} is not the gateway's own zone, and is left out. Add it to eureka.urls if needed.`);
+  }
+  return zone;
+}
