@@ -1,0 +1,32 @@
+import type { Catalog } from '../catalog.ts';
+import { findExtension, type KeyResolver } from '../extensions.ts';
+
+type Resolve = KeyResolver['resolve'];
+
+const byPrincipal: Resolve = ({ principal }) => principal?.name;
+
+const BUILT_IN: readonly KeyResolver[] = [
+  { name: 'principal', resolve: byPrincipal },
+  { name: 'principalNameKeyResolver', resolve: byPrincipal },
+  { name: 'address', resolve: (exchange) => exchange.runtime.clientAddress(exchange) },
+  // Every spelling of a path counts as that path.
+  { name: 'path', resolve: ({ path }) => `/${path.lenientSegments.join('/')}` },
+];
+
+/** Reads `header:NAME`, `claim:NAME`, `query:NAME` or the name of a resolver. Throws a DefinitionError. */
+export function keyResolver(reference: string, { keyResolvers = [] }: Catalog): Resolve {
+  const [, source, name = ''] = /^(header|claim|query): *(\S+)$/.exec(reference) ?? [];
+  switch (source) {
+    case 'header':
+      return ({ request }) => request.headers.get(name);
+    case 'query':
+      return ({ request }) => new URLSearchParams(request.query).get(name) ?? undefined;
+    case 'claim':
+      return ({ principal }) => {
+        const value = principal?.claims[name] ?? undefined;
+        return value === undefined || typeof value === 'string' ? value : JSON.stringify(value);
+      };
+    default:
+      return findExtension(reference, 'key resolver', [...keyResolvers, ...BUILT_IN]).resolve;
+  }
+}
