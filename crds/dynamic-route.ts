@@ -24,7 +24,7 @@ const endpoint = z.strictObject({
 });
 export type Endpoint = z.infer<typeof endpoint>;
 
-const ENDPOINT_RULE = 'an endpoint route has an lb:// uri and takes no predicates or filters';
+const ENDPOINT_RULE = 'an endpoint route has an lb:// uri and takes no predicates';
 
 export const dynamicRouteSpec = z
   .strictObject({
@@ -32,13 +32,10 @@ export const dynamicRouteSpec = z
     ...routeFields,
     endpoint: endpoint.optional().describe('An operation that the app offers. Its gateway path follows the config.'),
   })
-  .refine(
-    (spec) => !spec.endpoint || (spec.uri.startsWith('lb://') && !spec.predicates && !spec.filters),
-    ENDPOINT_RULE,
-  )
+  .refine((spec) => !spec.endpoint || (spec.uri.startsWith('lb://') && !spec.predicates), ENDPOINT_RULE)
   .meta({
     // CEL cannot see lists whose items have no single type.
-    not: { anyOf: [{ required: ['endpoint', 'predicates'] }, { required: ['endpoint', 'filters'] }] },
+    not: { required: ['endpoint', 'predicates'] },
     'x-kubernetes-validations': [
       {
         rule: "!has(self.endpoint) || self.uri.startsWith('lb://')",
@@ -63,6 +60,12 @@ export interface DynamicRoute extends Resource<'DynamicRoute'> {
 
 export const OPENAPI_SOURCE = 'openapi';
 export const CONFIG_SOURCE = 'config';
+export const PLUGIN_SOURCE = 'plugin';
+
+/** Whether routes of this source are only for inspection, because every process has their definitions at hand. */
+export function isMirrored(source: string): boolean {
+  return source === CONFIG_SOURCE || source === PLUGIN_SOURCE;
+}
 
 export function sourceOf(route: DynamicRoute): string {
   return route.metadata.labels?.[SOURCE_LABEL] ?? 'manual';

@@ -3,6 +3,7 @@ import { check, type Fault } from '../../../crds/faults.ts';
 import { Compiler } from './compiler.ts';
 import { definedRoute, keepsItsPlace } from './defined-route.ts';
 import { catchesAll, endpointRoute, isIgnored } from './endpoint-route.ts';
+import { withOwnFilters } from './own-filters.ts';
 import { Tier, type Route } from './route.ts';
 import { routingFor, type Settings } from './settings.ts';
 import { parseTarget } from './target.ts';
@@ -35,7 +36,8 @@ export function compileResource(resource: DynamicRoute, settings: Settings): Com
   const compiled = compiler.attempt(['endpoint', 'path'], (): Compiled => {
     const target = parseTarget(spec.uri);
     const app = routingFor(settings, target.name);
-    const route = endpointRoute({ ...provenance, tier: Tier.endpoint }, { ...spec, endpoint }, target, app, settings);
+    const plain = endpointRoute({ ...provenance, tier: Tier.endpoint }, { ...spec, endpoint }, target, app, settings);
+    const route = spec.filters ? withOwnFilters(plain, spec.filters, settings) : plain;
     let withheld: Withheld | undefined;
     if (isIgnored(endpoint, settings)) withheld = 'Ignored';
     else if (route.endpoint && !app.allowCatchAll && catchesAll(route.endpoint, app)) withheld = 'CatchAll';

@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { Map as ImmutableMap } from 'immutable';
 import type { DiscoveredApp, DiscoveredAppSpec } from '../../../crds/discovered-app.ts';
-import { CONFIG_SOURCE, sourceOf, type DynamicRoute } from '../../../crds/dynamic-route.ts';
+import { CONFIG_SOURCE, isMirrored, PLUGIN_SOURCE, sourceOf, type DynamicRoute } from '../../../crds/dynamic-route.ts';
 import { compareText } from '../../../crds/resource.ts';
 import { EMPTY_TREE, insert, remove, type SegmentTree } from '../paths/segment-tree.ts';
 import { AnnouncedOperations } from './announced-operations.ts';
@@ -34,9 +34,11 @@ export class TableBuilder {
   constructor(settings: Settings) {
     this.#settings = settings;
     this.#digest = crc32(JSON.stringify(settings.spec));
-    settings.spec.routes.forEach((definition, age) => {
-      const id = configRouteId(definition.id);
-      const provenance = { id, source: CONFIG_SOURCE, tier: Tier.config, age };
+    const { routes } = settings.spec;
+    [...routes, ...(settings.catalog.routes ?? [])].forEach((definition, age) => {
+      const source = age < routes.length ? CONFIG_SOURCE : PLUGIN_SOURCE;
+      const id = configRouteId(definition.id, source);
+      const provenance = { id, source, tier: Tier.config, age };
       this.#put(id, compiledFrom(definedRoute(provenance, definition, settings)));
     });
   }
@@ -53,9 +55,9 @@ export class TableBuilder {
     return { settings: this.#settings, tree: this.#tree, routes: this.#routes, services, digest: this.#digest >>> 0 };
   }
 
-  /** Adds, replaces or, given nothing, removes. Mirrors of `spec.routes` are for inspection only. */
+  /** Adds, replaces or, given nothing, removes. Mirrors of `spec.routes` and of routes in code are for inspection only. */
   setRoute(name: string, resource: DynamicRoute | undefined): void {
-    const counts = resource && sourceOf(resource) !== CONFIG_SOURCE;
+    const counts = resource && !isMirrored(sourceOf(resource));
     this.#put(name, counts ? compileResource(resource, this.#settings) : undefined);
   }
 
@@ -152,13 +154,14 @@ export class TableBuilder {
 }
 
 /** No resource name has a colon, so an entry of `spec.routes` can never share its id with a DynamicRoute. */
-export function configRouteId(definitionId: string): string {
-  return `${CONFIG_SOURCE}:${definitionId}`;
+export function configRouteId(definitionId: string, source = CONFIG_SOURCE): string {
+  return `${source}:${definitionId}`;
 }
 
 /** The id under which the table knows a DynamicRoute, or the definition that it mirrors. */
 export function routeIdOf(resource: DynamicRoute): string {
-  return sourceOf(resource) === CONFIG_SOURCE ? configRouteId(resource.spec.id ?? '') : resource.metadata.name;
+  const source = sourceOf(resource);
+  return isMirrored(source) ? configRouteId(resource.spec.id ?? '', source) : resource.metadata.name;
 }
 
 function claimOf({ endpoint }: Route): string {
