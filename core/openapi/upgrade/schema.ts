@@ -1,0 +1,91 @@
+import { asArray, asObject, isObject, type JsonObject } from '../json.ts';
+import { eachMember, isData, isFlag, isText, validFields, type FieldTests } from './fields.ts';
+
+/** Gives the new `$ref` for one of the document's, or nothing if that leads nowhere. */
+export type Refer = (reference: string) => string | undefined;
+
+export const ONE_SCHEMA = ['items', 'additionalProperties', 'propertyNames', 'contains', 'not', 'if', 'then', 'else'];
+export const SCHEMA_LISTS = ['allOf', 'anyOf', 'oneOf', 'prefixItems'];
+export const SCHEMA_MAPS = ['properties', 'patternProperties', 'dependentSchemas'];
+
+const TYPES = new Set<unknown>(['string', 'number', 'integer', 'boolean', 'array', 'object', 'null']);
+const EXCLUSIVE = { minimum: 'exclusiveMinimum', maximum: 'exclusiveMaximum' };
+
+const isCount = (value: unknown): boolean => Number.isInteger(value) && Number(value) >= 0;
+const isNames = (value: unknown): boolean => Array.isArray(value) && value.every(isText);
+const all = (names: string, test: FieldTests[string]): FieldTests =>
+  Object.fromEntries(names.split(' ').map((name) => [name, test]));
+
+const PLAIN_KEYWORDS: FieldTests = {
+  ...all('title description format pattern contentMediaType contentEncoding', isText),
+  ...all('readOnly writeOnly deprecated uniqueItems', isFlag),
+  ...all('minimum maximum exclusiveMinimum exclusiveMaximum', Number.isFinite),
+  ...all('minLength maxLength minItems maxItems minContains maxContains minProperties maxProperties', isCount),
+  ...all('const default xml', isData),
+  ...all('enum examples', (value) => asArray(value).length > 0 && isData(value)),
+  multipleOf: (value) => typeof value === 'number' && value > 0,
+  dependentRequired: (value) => isObject(value) && Object.values(value).every(isNames),
+};
+
+/** A schema of Swagger 2.0, OpenAPI 3.0 or 3.1 as a valid one of 3.1. What cannot be read sets no constraint. */
+export function upgradeSchema(source: unknown, refer: Refer): JsonObject {
+  if (!isObject(source)) return source === false ? { not: {} } : {};
+  const upgrade = (child: unknown): JsonObject => upgradeSchema(child, refer);
+  const schema = { ...typeOf(source), ...validFields(source, PLAIN_KEYWORDS) };
+  const put = (keyword: string, value: unknown): void => {
+    if (value !== undefined) schema[keyword] = value;
+  };
+
+  if (isText(source.$ref)) put('$ref', refer(source.$ref));
+  for (const keyword of [...ONE_SCHEMA, 'unevaluatedProperties']) {
+    const child = source[keyword];
+    if (child !== undefined) put(keyword, isFlag(child) ? child : upgrade(child));
+  }
+  for (const keyword of SCHEMA_LISTS) put(keyword, unlessEmpty(asArray(source[keyword]).map(upgrade)));
+  for (const keyword of SCHEMA_MAPS) put(keyword, eachMember(source[keyword], upgrade));
+  put('required', unlessEmpty([...new Set(asArray(source.required).filter(isText))]));
+  put('discriminator', discriminatorOf(source, refer));
+  if (isData(source.example)) schema.examples ??= [source.example];
+  for (const [bound, exclusive] of Object.entries(EXCLUSIVE))
+    if (source[exclusive] === true) put(exclusive, schema[bound]);
+  return source.nullable === true || source['x-nullable'] === true ? orNull(schema) : schema;
+}
+
+function typeOf({ type }: JsonObject): JsonObject {
+  if (type === 'file') return { type: 'string', format: 'binary' };
+  const types = [...new Set([type].flat())].filter((one) => TYPES.has(one));
+  return types.length > 0 ? { type: types.length > 1 ? types : types[0] } : {};
+}
+
+function orNull(schema: JsonObject): JsonObject {
+  if (schema.$ref ?? schema.allOf ?? schema.anyOf ?? schema.oneOf) return { anyOf: [schema, { type: 'null' }] };
+  const withNull = (values: unknown, none: unknown): unknown[] => [...new Set([...[values].flat(), none])];
+  if (schema.type) schema.type = withNull(schema.type, 'null');
+  if (schema.enum) schema.enum = withNull(schema.enum, null);
+  return schema;
+}
+
+/** Spells out the mapping that the names of the alternatives imply, because those may be renamed. */
+function discriminatorOf({ discriminator, oneOf, anyOf }: JsonObject, refer: Refer): JsonObject | undefined {
+  const { propertyName = discriminator, mapping } = asObject(discriminator);
+  if (!isText(propertyName)) return undefined;
+  const given = Object.entries(asObject(mapping)).map(([value, target]): [string, string] => [
+    value,
+    String(target).includes('/') ? String(target) : `#/components/schemas/${String(target)}`,
+  ]);
+  const implied = asArray(oneOf ?? anyOf)
+    .map((alternative) => asObject(alternative).$ref)
+    .filter(isText)
+    .filter((reference) => !given.some(([, target]) => target === reference))
+    .map((reference): [string, string] => [lastName(reference), reference]);
+  const targets = [...implied, ...given].map(([value, target]) => [value, refer(target)] as const);
+  return { propertyName, mapping: Object.fromEntries(targets.filter(([, target]) => target !== undefined)) };
+}
+
+export function lastName(reference: string): string {
+  return reference.slice(reference.lastIndexOf('/') + 1);
+}
+
+export function unlessEmpty<T>(items: T[]): T[] | undefined {
+  return items.length > 0 ? items : undefined;
+}

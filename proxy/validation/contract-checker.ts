@@ -1,0 +1,109 @@
+import type { BodyContract, Contract, OperationContract, ParameterContract } from './contract.ts';
+import type { RequestParts } from './request-parts.ts';
+import { SchemaChecker } from './schema-checker.ts';
+
+/** It never quotes a value from the request, because it is logged. */
+export interface RequestFault {
+  /** `path`, `query`, `header` or `body`. */
+  readonly in: string;
+  /** The parameter's name, or a JSON pointer into the body. */
+  readonly name: string;
+  readonly message: string;
+}
+
+const INTEGER = /^[-+]?\d+$/;
+const NUMBER = /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i;
+// The words that Spring converts.
+const TRUE = /^(true|on|yes|1)$/i;
+const FALSE = /^(false|off|no|0)$/i;
+
+/** Checks requests against one revision of an app's API. */
+export class ContractChecker {
+  readonly #texts: Contract['operations'];
+  readonly #operations = new Map<string, OperationContract[]>();
+  readonly #schemas: SchemaChecker;
+
+  constructor({ operations, schemas }: Contract) {
+    this.#texts = operations;
+    this.#schemas = new SchemaChecker(schemas);
+  }
+
+  /** A request may fit any of these. Empty if the revision lacks the operation. */
+  variantsOf(key: string): readonly OperationContract[] {
+    const variants = this.#operations.get(key) ?? (JSON.parse(this.#texts.get(key) ?? '[]') as OperationContract[]);
+    this.#operations.set(key, variants);
+    return variants;
+  }
+
+  async faultsOf(
+    { parameters, body }: OperationContract,
+    request: RequestParts,
+    limit: number,
+  ): Promise<RequestFault[]> {
+    const faults = parameters.flatMap((parameter) => this.#parameterFaults(parameter, request));
+    return body ? faults.concat(await this.#bodyFaults(body, request, limit)) : faults;
+  }
+
+  #parameterFaults(parameter: ParameterContract, request: RequestParts): RequestFault[] {
+    const { place, name, required, types, separator, schema } = parameter;
+    const sent = request.textsOf(parameter);
+    if (sent.length === 0) {
+      return required && !request.mayArriveOtherwise(parameter) ? [{ in: place, name, message: 'is required' }] : [];
+    }
+    // To Spring, `?state=` is no value.
+    const texts = required ? sent : sent.filter((text) => text !== '');
+    if (texts.length === 0) return [];
+
+    const values = separator
+      ? [itemsOf(texts, separator).map((item) => valueOf(item, types))]
+      : texts.map((text) => valueOf(text, types));
+    return values
+      .flatMap((value) => this.#schemas.faultsOf(schema, value, texts[0]?.length ?? 0))
+      .map(({ pointer, message }) => ({ in: place, name: name + pointer, message }));
+  }
+
+  async #bodyFaults(
+    { required, content }: BodyContract,
+    request: RequestParts,
+    limit: number,
+  ): Promise<RequestFault[]> {
+    const missing = required ? [{ in: 'body', name: '', message: 'is required' }] : [];
+    if (!request.hasBody) return missing;
+    const { mediaType, isJson } = request;
+    const ranges = [mediaType, ...(isJson ? ['application/json'] : []), mediaType.replace(/\/.*/s, '/*'), '*/*'];
+    const media = ranges.flatMap((wanted) => content.filter(({ range }) => range === wanted))[0];
+    if (!media || mediaType.includes(',')) {
+      return [
+        { in: 'header', name: 'Content-Type', message: `must be ${content.map(({ range }) => range).join(' or ')}` },
+      ];
+    }
+    if (!isJson || media.schema === undefined) return [];
+
+    const json = await request.json(limit);
+    if (typeof json === 'string') return [{ in: 'body', name: '', message: json }];
+    if (json.value === undefined) return missing;
+    const faults = this.#schemas.faultsOf(media.schema, json.value, json.size);
+    return faults.map(({ pointer, message }) => ({ in: 'body', name: pointer, message }));
+  }
+}
+
+/** Like Spring, takes a list both ways whatever `explode` says: as one joined value, or as several. */
+function itemsOf(texts: readonly string[], separator: string): readonly string[] {
+  const [first = ''] = texts;
+  if (texts.length > 1) return texts;
+  return first === '' ? [] : first.split(separator).map((item) => item.trim());
+}
+
+/** Text that is none of the types stays text, for the schema to refuse. */
+function valueOf(text: string, types: readonly string[]): unknown {
+  if (types.includes('string')) return text;
+  const word = text.trim();
+  if ((types.includes('integer') && INTEGER.test(word)) || (types.includes('number') && NUMBER.test(word)))
+    return Number(word);
+  if (types.includes('boolean') && (TRUE.test(word) || FALSE.test(word))) return TRUE.test(word);
+  try {
+    return types.includes('json') ? JSON.parse(text) : text;
+  } catch {
+    return text;
+  }
+}

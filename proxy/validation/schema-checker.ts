@@ -1,0 +1,138 @@
+import type { SchemaValidateFunction } from 'ajv';
+import { Ajv2020, type ErrorObject, type Options, type ValidateFunction } from 'ajv/dist/2020.js';
+import { fullFormats } from 'ajv-formats/dist/formats.js';
+import { JavaRegex } from '../../core/routing/java-regex.ts';
+
+export interface SchemaFault {
+  /** A JSON pointer. */
+  readonly pointer: string;
+  readonly message: string;
+}
+
+// Any further use of named schemas means that their alternatives multiply.
+const STEPS_PER_BYTE = 20;
+const LEAST_STEPS = 5000;
+// Ajv makes an object for each fault, and a large body can have millions.
+const LARGEST_FULLY_LISTED = 64 * 1024;
+const MOST_VALUES_LISTED = 20;
+
+/** Patterns come from the apps, so they run in linear time. One that needs more, such as a look-ahead, is skipped. */
+function linearRegExp(pattern: string): { test(text: string): boolean; toString(): string } {
+  const toString = (): string => pattern;
+  try {
+    const regex = new JavaRegex(`(?s:.*)(?:${pattern})(?s:.*)`);
+    if (regex.warning === undefined) return { test: (text) => regex.matches(text), toString };
+  } catch {
+    // Nothing can be demanded by a pattern that is none.
+  }
+  return { test: () => true, toString };
+}
+
+const { date, uuid, ipv4, ipv6, int32 } = fullFormats;
+const OPTIONS: Options = {
+  strict: false,
+  logger: false,
+  meta: false,
+  validateSchema: false,
+  ownProperties: true,
+  multipleOfPrecision: 9,
+  code: { regExp: Object.assign(linearRegExp, { code: 'linearRegExp' }) },
+  // A `LocalDateTime` is documented as a date-time too, and has neither an offset nor always seconds.
+  formats: {
+    date,
+    uuid,
+    ipv4,
+    ipv6,
+    int32,
+    'date-time': /^\d{4}-\d\d-\d\d[t ]\d\d:\d\d(:\d\d(\.\d+)?)?(z|[-+]\d\d(:?\d\d)?)?$/i,
+  },
+};
+
+/** Checks values against the schemas of one contract. */
+export class SchemaChecker {
+  readonly #schemas: ReadonlyMap<string, string>;
+  #quick: LazySchemas | undefined;
+  #thorough: LazySchemas | undefined;
+
+  constructor(schemas: ReadonlyMap<string, string>) {
+    this.#schemas = schemas;
+  }
+
+  /** The size is that of the value as it was sent. */
+  faultsOf(name: string, value: unknown, size: number): SchemaFault[] {
+    const first = (this.#quick ??= new LazySchemas(this.#schemas, false)).check(name, value, size * STEPS_PER_BYTE);
+    if (!first) return [{ pointer: '', message: 'is too complex to check' }];
+    if (first.length === 0) return [];
+    const all =
+      size <= LARGEST_FULLY_LISTED && (this.#thorough ??= new LazySchemas(this.#schemas, true)).check(name, value, 0);
+    return (all || first).filter(({ keyword }) => keyword !== 'if').map(describe);
+  }
+}
+
+/**
+ * Ajv would compile everything that a schema refers to in one go, while traffic waits. With `named` in the place of
+ * `$ref`, each schema is compiled when a value first reaches it, and the steps can be counted.
+ */
+class LazySchemas {
+  readonly #ajv: Ajv2020;
+  readonly #texts: ReadonlyMap<string, string>;
+  readonly #compiled = new Map<string, ValidateFunction>();
+  /** The value that each schema is busy with. A parent and its subtypes refer to each other. */
+  readonly #busy = new Map<string, unknown>();
+  #stepsLeft = 0;
+
+  constructor(texts: ReadonlyMap<string, string>, allErrors: boolean) {
+    const validate: SchemaValidateFunction = (name: string, value: unknown, _, context) => {
+      const errors = this.#errorsOf(name, value);
+      validate.errors = errors.map((error) => ({
+        ...error,
+        instancePath: (context?.instancePath ?? '') + error.instancePath,
+      }));
+      return errors.length === 0;
+    };
+    this.#texts = texts;
+    this.#ajv = new Ajv2020({ ...OPTIONS, allErrors }).addKeyword({ keyword: 'named', validate, errors: 'full' });
+  }
+
+  /** Gives nothing if it runs out of steps or of stack. */
+  check(name: string, value: unknown, steps: number): ErrorObject[] | undefined {
+    this.#stepsLeft = LEAST_STEPS + steps;
+    try {
+      return this.#errorsOf(name, value);
+    } catch (error) {
+      this.#busy.clear();
+      if (error instanceof RangeError) return undefined;
+      throw error;
+    }
+  }
+
+  #errorsOf(name: string, value: unknown): ErrorObject[] {
+    if (--this.#stepsLeft < 0) throw new RangeError('out of steps');
+    const outer = this.#busy.get(name);
+    if (outer === value) return [];
+    const validate = this.#compiled.get(name) ?? this.#compile(name);
+    this.#busy.set(name, value);
+    const valid = validate(value);
+    this.#busy.set(name, outer);
+    return valid ? [] : (validate.errors ?? []);
+  }
+
+  #compile(name: string): ValidateFunction {
+    const validate = this.#ajv.compile(JSON.parse(this.#texts.get(name) ?? '{}') as object);
+    this.#compiled.set(name, validate);
+    return validate;
+  }
+}
+
+function describe({ instancePath, keyword, params, message = 'is invalid' }: ErrorObject): SchemaFault {
+  const member = (name: unknown): string =>
+    `${instancePath}/${String(name).replaceAll('~', '~0').replaceAll('/', '~1')}`;
+  if (keyword === 'required') return { pointer: member(params.missingProperty), message: 'is required' };
+  if (keyword === 'additionalProperties')
+    return { pointer: member(params.additionalProperty), message: 'is not allowed' };
+  if (keyword === 'anyOf') return { pointer: instancePath, message: 'must fit one of its alternatives' };
+  if (keyword !== 'enum') return { pointer: instancePath, message };
+  const values = (params.allowedValues as unknown[]).map((value) => JSON.stringify(value));
+  const listed = values.length > MOST_VALUES_LISTED ? [...values.slice(0, MOST_VALUES_LISTED), '…'] : values;
+  return { pointer: instancePath, message: `must be one of ${listed.join(', ')}` };
+}

@@ -1,0 +1,139 @@
+import { Counter, type Registry } from 'prom-client';
+import type { ValidationMode } from '../../crds/config/validation.ts';
+import type { GatewayConfigSpec } from '../../crds/gateway-config.ts';
+import type { Log } from '../../core/process/log.ts';
+import type { Exchange } from '../../core/routing/exchange.ts';
+import { GatewayError } from '../../core/routing/gateway-error.ts';
+import type { CalledEndpoint } from '../access/called-endpoint.ts';
+import type { Validate } from '../access/checkpoint.ts';
+import type { StoredDocuments } from '../documents/stored-documents.ts';
+import type { RequestFault } from './contract-checker.ts';
+import { LoadedContracts } from './loaded-contracts.ts';
+import { RequestParts } from './request-parts.ts';
+
+type ModeOf = (app: string) => ValidationMode;
+
+const RESULTS = ['valid', 'invalid', 'unchecked'] as const;
+const MOST_FAULTS_LISTED = 50;
+const LONGEST_NAME = 200;
+const REPORTS_LOGGED_PER_SECOND = 10;
+// More than any one chunk, so that a body that turns out to be too large to check can still be forwarded.
+const OVERSHOOT = 1024 * 1024;
+
+/** Checks requests against the documents of their apps. */
+export class Validation {
+  readonly #contracts: LoadedContracts;
+  readonly #log: Log;
+  readonly #results: Counter<'app' | 'result'>;
+  #modeOf: ModeOf = () => 'off';
+  #logged = { second: 0, count: 0 };
+
+  constructor(documents: StoredDocuments, registry: Registry, log: Log) {
+    this.#contracts = new LoadedContracts(documents, log);
+    this.#log = log;
+    this.#results = new Counter({
+      name: 'dynamic_gateway_validations_total',
+      help: 'Requests that validation has seen: valid, invalid or unchecked.',
+      labelNames: ['app', 'result'],
+      registers: [registry],
+    });
+    documents.onChange((app) => {
+      if (documents.revisionsOf(app).length === 0) for (const result of RESULTS) this.#results.remove({ app, result });
+    });
+  }
+
+  /** Loads what new settings need, and keeps what the current ones do. */
+  prepare(spec: GatewayConfigSpec): Promise<void> {
+    const [current, next] = [this.#modeOf, modesIn(spec)];
+    this.#contracts.want((app) => current(app) !== 'off' || next(app) !== 'off');
+    return this.#contracts.arrived();
+  }
+
+  /** Puts the settings in force. Gives nothing if they validate no app. */
+  configure(spec: GatewayConfigSpec): Validate | undefined {
+    const modeOf = (this.#modeOf = modesIn(spec));
+    this.#contracts.want((app) => modeOf(app) !== 'off');
+    if (['', ...Object.keys(spec.apps ?? {})].every((app) => modeOf(app.toUpperCase()) === 'off')) return undefined;
+    return (exchange, called, identity) => {
+      const mode = modeOf(called.app);
+      if (mode === 'off') return undefined;
+      const request = new RequestParts(exchange.request, called, identity);
+      return mode === 'enforce' ? this.#enforce(exchange, called, request) : this.#report(exchange, called, request);
+    };
+  }
+
+  close(): void {
+    this.#contracts.close();
+  }
+
+  async #enforce(exchange: Exchange, called: CalledEndpoint, request: RequestParts): Promise<void> {
+    for (const { arriving } of this.#contracts.of(called.app)) if (arriving) await arriving;
+    const faults = await this.#check(exchange, called, request);
+    if (!faults) {
+      throw new GatewayError(503, 'no_document', `${called.app} is currently unavailable`, {
+        cause: new Error('validation is enforced, and no stored document has this operation'),
+      });
+    }
+    if (faults.length > 0)
+      throw new GatewayError(400, 'invalid_request', summaryOf(faults), { members: { errors: faults } });
+  }
+
+  async #report(exchange: Exchange, called: CalledEndpoint, request: RequestParts): Promise<void> {
+    if (request.isJson) exchange.request.body?.hold(exchange.table.settings.limits.bufferedBody + OVERSHOOT);
+    const faults = await this.#check(exchange, called, request).catch((error: unknown) => {
+      if (error instanceof GatewayError && error.status === 413) return undefined;
+      throw error;
+    });
+    if (!faults?.length) return;
+    const second = Math.floor(Date.now() / 1000);
+    if (second !== this.#logged.second) this.#logged = { second, count: 0 };
+    if (++this.#logged.count > REPORTS_LOGGED_PER_SECOND) return;
+    const fields = { requestId: exchange.id, app: called.app, route: exchange.route?.id };
+    this.#log.warn('a request breaks the contract', { ...fields, cause: faults.map(sentenceOf).join('; ') });
+  }
+
+  /** Gives nothing if it cannot tell. While an app is being replaced, a request may fit any revision in service. */
+  async #check(
+    { table }: Exchange,
+    { app, endpoint }: CalledEndpoint,
+    request: RequestParts,
+  ): Promise<RequestFault[] | undefined> {
+    const contracts = this.#contracts.of(app);
+    let faults: RequestFault[] | undefined;
+    try {
+      for (const { checker } of contracts) {
+        if (!checker) continue;
+        for (const variant of checker.variantsOf(endpoint.key)) {
+          const found = await checker.faultsOf(variant, request, table.settings.limits.bufferedBody);
+          if (found.length === 0) return (faults = found);
+          faults ??= tidy(found);
+        }
+      }
+      // The revision that is missing might have accepted it.
+      return (faults = contracts.every(({ checker }) => checker) ? faults : undefined);
+    } finally {
+      this.#results.inc({ app, result: !faults ? 'unchecked' : faults.length > 0 ? 'invalid' : 'valid' });
+    }
+  }
+}
+
+function modesIn({ validation, apps = {} }: GatewayConfigSpec): ModeOf {
+  const modes = new Map(Object.entries(apps).map(([name, app]) => [name.toUpperCase(), app.validation?.mode]));
+  return (app) => modes.get(app) ?? validation.mode;
+}
+
+function tidy(faults: readonly RequestFault[]): RequestFault[] {
+  const first = faults
+    .slice(0, MOST_FAULTS_LISTED)
+    .map((fault) => ({ ...fault, name: fault.name.slice(0, LONGEST_NAME) }));
+  return [...new Map(first.map((fault) => [sentenceOf(fault), fault])).values()];
+}
+
+function sentenceOf({ in: place, name, message }: RequestFault): string {
+  return [place, name, message].filter(Boolean).join(' ');
+}
+
+function summaryOf(faults: readonly RequestFault[]): string {
+  const more = faults.length > 1 ? ` (and ${faults.length - 1} more)` : '';
+  return `The request breaks the contract: ${faults.slice(0, 1).map(sentenceOf).join()}${more}`;
+}
