@@ -7,6 +7,8 @@ export { defineFilter, definePredicate, type Filter, type Predicate } from '../.
 export { discard, type Exchange, type Principal, type Reply } from '../../core/routing/exchange.ts';
 export { GatewayError } from '../../core/routing/gateway-error.ts';
 export { HeaderList } from '../../core/routing/header-list.ts';
+export type { ApiOperation, AppSieve, EndpointSieve, RouteProcessor } from '../../operator/desired/discovery-hooks.ts';
 export type { RouteSource, RouteSourceContext } from '../../operator/sources/route-source.ts';
 export type { Authenticator } from '../../proxy/authentication.ts';
 export { definePlugin, type Plugin } from './plugin.ts';
+export { route } from './route-builder.ts';
