@@ -15,6 +15,7 @@ import type { Serving } from './http/request-handler.ts';
 import { ProxyMetrics } from './metrics.ts';
 import { Pipeline } from './pipeline.ts';
 import { onlineIssuers } from './token-issuers.ts';
+import { Traffic } from './traffic/traffic.ts';
 import { UndiciForwarder } from './upstream/undici-forwarder.ts';
 import { Upstreams } from './upstream/upstreams.ts';
 
@@ -38,12 +39,14 @@ export class Gateway implements TableConsumer {
   readonly #issuers: IssuerFactory;
   readonly #forwarder = new UndiciForwarder({ guard: new AddressGuard(undefined), tls: () => undefined });
   readonly #upstreams = new Upstreams(this.#forwarder);
+  readonly #traffic: Traffic;
   #config: ActiveConfig | undefined;
   #cleanUp: NodeJS.Timeout | undefined;
 
   constructor(options: GatewayOptions) {
     this.#options = options;
     this.#issuers = onlineIssuers(options.log);
+    this.#traffic = new Traffic(options.registry, options.log);
     this.metrics = new ProxyMetrics(options.registry, {
       table: () => this.serving?.table,
       configGeneration: () => this.#config?.generation ?? 0,
@@ -68,11 +71,13 @@ export class Gateway implements TableConsumer {
     this.#cleanUp ??= setTimeout(() => {
       this.#cleanUp = undefined;
       this.metrics.forgetAllBut(this.serving?.table);
+      this.#traffic.state.forgetAllBut(this.serving?.table);
     }, CLEAN_UP_DELAY).unref();
   }
 
   async close(): Promise<void> {
     clearTimeout(this.#cleanUp);
+    await this.#traffic.close();
     await this.#forwarder.close();
   }
 
@@ -85,9 +90,11 @@ export class Gateway implements TableConsumer {
       guard: new AddressGuard(discovery.allowedNetworks),
       tls: () => clientTls(upstream.tls, secrets.read),
     });
+    this.#traffic.configure(settings.spec.redis, secrets.read);
     this.#options.onSettings(settings);
     return new Pipeline(settings, {
       authenticate: withAuthenticators(this.#options.authenticators, bearerAuthentication(new TokenVerifier(issuers))),
+      state: this.#traffic.state,
       onRefused: (failure) => this.metrics.countAuthFailure(failure),
       deliver: (exchange, route, headers) => this.#upstreams.deliver(exchange, route, headers),
     });

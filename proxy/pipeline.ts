@@ -4,10 +4,13 @@ import { GatewayError, notFound } from '../core/routing/gateway-error.ts';
 import { HeaderList } from '../core/routing/header-list.ts';
 import { parsePath } from '../core/routing/paths/request-path.ts';
 import type { Runtime } from '../core/routing/runtime.ts';
+import type { TrafficState } from '../core/routing/state/traffic-state.ts';
 import type { Route } from '../core/routing/table/route.ts';
 import { matchRoute } from '../core/routing/table/route-table.ts';
 import type { Settings } from '../core/routing/table/settings.ts';
 import { unauthorized, type Authenticate, type AuthFailure } from './authentication.ts';
+import { clientAddress } from './client-address.ts';
+import { handleUnderCors, withReadableErrors } from './cors.ts';
 import { addForwardingHeaders, dropForwardingHeaders } from './forwarding-headers.ts';
 import { reachesIgnoredPath } from './ignored-paths.ts';
 import { handlePreflight, isPreflight } from './preflight.ts';
@@ -19,18 +22,20 @@ export interface PipelineParts {
   authenticate: Authenticate;
   onRefused(failure: AuthFailure): void;
   deliver: Deliver;
+  state: TrafficState;
 }
 
 const MOST_FORWARDS = 8;
 
 /** The phases of a request under one GatewayConfig: preflight, authenticate, match, filters, send. It does no I/O. */
 export class Pipeline implements Runtime {
+  readonly state: TrafficState;
   readonly #settings: Settings;
   readonly #parts: PipelineParts;
   readonly #trustedProxies: Networks;
-  readonly #forwards = new WeakMap<Exchange, number>();
 
   constructor(settings: Settings, parts: PipelineParts) {
+    this.state = parts.state;
     this.#settings = settings;
     this.#parts = parts;
     this.#trustedProxies = new Networks(settings.spec.trustedProxies);
@@ -39,7 +44,14 @@ export class Pipeline implements Runtime {
   /** A refusal may be thrown or come as a rejection. */
   handle(exchange: Exchange): Promise<Reply> {
     if (!this.#trustedProxies.has(exchange.client.address)) dropForwardingHeaders(exchange.request.headers);
-    return isPreflight(exchange) ? handlePreflight(exchange) : this.#admit(exchange);
+    if (!exchange.request.headers.has('origin')) return this.#admit(exchange);
+    return isPreflight(exchange)
+      ? handlePreflight(exchange)
+      : withReadableErrors(exchange, () => this.#admit(exchange));
+  }
+
+  clientAddress(exchange: Exchange): string {
+    return clientAddress(exchange, this.#trustedProxies);
   }
 
   send(exchange: Exchange): Promise<Reply> {
@@ -58,18 +70,17 @@ export class Pipeline implements Runtime {
   }
 
   async forward(exchange: Exchange, path: string): Promise<Reply> {
-    const depth = this.#forwards.get(exchange) ?? 0;
+    const depth = exchange.forwards ?? 0;
     if (depth >= MOST_FORWARDS)
       throw new GatewayError(508, 'forward_loop', 'The routes forward to each other in a loop');
     const { route, variables, path: outerPath } = exchange;
-    this.#forwards.set(exchange, depth + 1);
+    exchange.forwards = depth + 1;
     exchange.path = parsePath(path);
     exchange.request.path = path;
     try {
       return await (isPreflight(exchange) ? handlePreflight(exchange) : this.#admit(exchange));
     } finally {
-      this.#forwards.set(exchange, depth);
-      Object.assign(exchange, { route, variables, path: outerPath });
+      Object.assign(exchange, { route, variables, path: outerPath, forwards: depth });
     }
   }
 
@@ -84,7 +95,7 @@ export class Pipeline implements Runtime {
       return andThen(matchRoute(exchange), (route) => {
         if (!route) throw notFound();
         exchange.route = route;
-        return route.handle(exchange);
+        return handleUnderCors(exchange, route);
       });
     });
   }

@@ -1,4 +1,5 @@
 import type { Duplex, Readable } from 'node:stream';
+import type { GatewayError } from './gateway-error.ts';
 import type { HeaderList } from './header-list.ts';
 import type { Variables } from './paths/path-pattern.ts';
 import type { RequestPath } from './paths/request-path.ts';
@@ -57,6 +58,10 @@ export interface Exchange {
   route: Route | undefined;
   /** Decoded Path and Host variables of the matched route. */
   variables: Variables;
+  /** How many times `forward:` has routed it anew to get here. */
+  forwards?: number;
+  /** Why a CircuitBreaker has sent it to its fallback. */
+  fallbackCause?: GatewayError;
   /** Whether the client has left. */
   abandoned: boolean;
   /** Set by whatever is waiting on the app, to be called when the client leaves. */

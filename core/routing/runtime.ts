@@ -1,7 +1,12 @@
 import type { Exchange, Reply } from './exchange.ts';
+import type { TrafficState } from './state/traffic-state.ts';
 
 /** All that a filter can do to the world. The proxy passes the real thing; `explain` passes one without effects. */
 export interface Runtime {
+  /** Buckets, breakers and caches. @internal */
+  readonly state: TrafficState;
+  /** The caller's address, from behind any trusted proxies. */
+  clientAddress(exchange: Exchange): string;
   /** The end of every filter chain: delivers the request to the route's target. */
   send(exchange: Exchange): Promise<Reply>;
   /** Routes the request anew under another gateway path, with that path's access rules. */

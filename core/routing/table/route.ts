@@ -2,6 +2,7 @@ import type { Endpoint } from '../../../crds/dynamic-route.ts';
 import type { Fault } from '../../../crds/faults.ts';
 import { compareText } from '../../../crds/resource.ts';
 import type { NamedFilter, Predicate } from '../catalog.ts';
+import type { CorsPolicy } from '../cors/policy.ts';
 import type { Handler } from '../exchange.ts';
 import { bySpecificity, PathPattern } from '../paths/path-pattern.ts';
 import type { Target } from './target.ts';
@@ -37,6 +38,8 @@ export interface Route extends Provenance {
   /** Milliseconds from the end of the request to the response headers. Unset: the app's or the gateway's. */
   readonly timeout: number | undefined;
   readonly connectTimeout: number | undefined;
+  /** Replaces the gateway's policy. */
+  readonly cors?: CorsPolicy;
   readonly exposeIgnored: boolean;
   readonly endpoint: ServedEndpoint | undefined;
   /** Of the definition, for comparing tables across replicas. */

@@ -5,6 +5,7 @@ import { gatewayConfigSpec, type GatewayConfig, type GatewayConfigSpec } from '.
 import { olderFirst } from '../../../crds/resource.ts';
 import { toBytes } from '../../../crds/size.ts';
 import type { Catalog, NamedFilter } from '../catalog.ts';
+import { corsRule, type CorsRule } from '../cors/policy.ts';
 import { AccessPattern } from '../paths/access-patterns.ts';
 import { Compiler } from './compiler.ts';
 import { endpointChain, type EndpointChain } from './endpoint-route.ts';
@@ -16,6 +17,7 @@ export interface Settings {
   readonly catalog: Catalog;
   readonly publicPatterns: readonly AccessPattern[];
   readonly ignoredPatterns: readonly AccessPattern[];
+  readonly cors: readonly CorsRule[];
   readonly defaultFilters: readonly NamedFilter[];
   /** By upper-case app name. */
   readonly apps: ReadonlyMap<string, AppRouting>;
@@ -63,6 +65,7 @@ export function compileSettings(input: unknown, catalog: Catalog): Checked<Setti
     catalog,
     publicPatterns: patterns('publicPatterns'),
     ignoredPatterns: patterns('ignoredPatterns'),
+    cors: compiler.each(['cors'], spec.cors, corsRule),
     defaultFilters,
     apps: new Map(Object.keys(spec.apps ?? {}).map((name) => [name.toUpperCase(), appRouting(name)])),
     otherApps: appRouting(''),
