@@ -1029,16 +1029,12 @@ spec:
               required:
                 - uri
               not:
-                anyOf:
-                  - required:
-                      - endpoint
-                      - predicates
-                  - required:
-                      - endpoint
-                      - filters
+                required:
+                  - endpoint
+                  - predicates
               x-kubernetes-validations:
                 - rule: "!has(self.endpoint) || self.uri.startsWith('lb://')"
-                  message: an endpoint route has an lb:// uri and takes no predicates or filters
+                  message: an endpoint route has an lb:// uri and takes no predicates
               properties:
                 id:
                   description: The definition's id at its source, if it has one.
@@ -1308,6 +1304,9 @@ spec:
                         type: array
                         items:
                           type: string
+                operations:
+                  description: Checksums of the operations of all revisions. A generated route is served only while its own is among them.
+                  type: string
                 documentSettings:
                   description: Digest of the settings with which the documents were fetched.
                   type: string

@@ -11,16 +11,20 @@ import type { TableBuilder } from '../core/routing/table/table-builder.ts';
 import type { TableConsumer } from '../core/routing/table/table-feed.ts';
 import type { Secrets } from '../core/store/secrets.ts';
 import { bearerAuthentication, withAuthenticators, type Authenticator } from './authentication.ts';
+import type { StoredDocuments } from './documents/stored-documents.ts';
 import type { Serving } from './http/request-handler.ts';
 import { ProxyMetrics } from './metrics.ts';
 import { Pipeline } from './pipeline.ts';
+import { Portal } from './portal/portal.ts';
 import { onlineIssuers } from './token-issuers.ts';
 import { Traffic } from './traffic/traffic.ts';
 import { UndiciForwarder } from './upstream/undici-forwarder.ts';
 import { Upstreams } from './upstream/upstreams.ts';
+import { Validation } from './validation/validation.ts';
 
 export interface GatewayOptions {
   secrets: Secrets;
+  documents: StoredDocuments;
   log: Log;
   registry: Registry;
   authenticators: readonly Authenticator[];
@@ -40,6 +44,8 @@ export class Gateway implements TableConsumer {
   readonly #forwarder = new UndiciForwarder({ guard: new AddressGuard(undefined), tls: () => undefined });
   readonly #upstreams = new Upstreams(this.#forwarder);
   readonly #traffic: Traffic;
+  readonly #portal: Portal;
+  readonly #validation: Validation;
   #config: ActiveConfig | undefined;
   #cleanUp: NodeJS.Timeout | undefined;
 
@@ -47,6 +53,8 @@ export class Gateway implements TableConsumer {
     this.#options = options;
     this.#issuers = onlineIssuers(options.log);
     this.#traffic = new Traffic(options.registry, options.log);
+    this.#portal = new Portal(options.documents, options.log);
+    this.#validation = new Validation(options.documents, options.registry, options.log);
     this.metrics = new ProxyMetrics(options.registry, {
       table: () => this.serving?.table,
       configGeneration: () => this.#config?.generation ?? 0,
@@ -57,8 +65,8 @@ export class Gateway implements TableConsumer {
     });
   }
 
-  prepare({ spec }: Settings): Promise<void> {
-    return this.#options.secrets.load(sectionsWithSecrets(spec));
+  async prepare({ spec }: Settings): Promise<void> {
+    await Promise.all([this.#options.secrets.load(sectionsWithSecrets(spec)), this.#validation.prepare(spec)]);
   }
 
   swap(builder: TableBuilder | undefined, config: ActiveConfig | undefined): void {
@@ -78,6 +86,8 @@ export class Gateway implements TableConsumer {
   async close(): Promise<void> {
     clearTimeout(this.#cleanUp);
     await this.#traffic.close();
+    this.#portal.close();
+    this.#validation.close();
     await this.#forwarder.close();
   }
 
@@ -95,6 +105,8 @@ export class Gateway implements TableConsumer {
     return new Pipeline(settings, {
       authenticate: withAuthenticators(this.#options.authenticators, bearerAuthentication(new TokenVerifier(issuers))),
       state: this.#traffic.state,
+      validate: this.#validation.configure(settings.spec),
+      servePortal: (exchange) => this.#portal.serve(exchange),
       onRefused: (failure) => this.metrics.countAuthFailure(failure),
       deliver: (exchange, route, headers) => this.#upstreams.deliver(exchange, route, headers),
     });

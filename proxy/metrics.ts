@@ -3,6 +3,7 @@ import { sampledGauge } from '../core/process/admin-server.ts';
 import type { RouteTable } from '../core/routing/table/route-table.ts';
 import { AUTH_FAILURES, type AuthFailure } from './authentication.ts';
 import type { Outcome } from './http/request-handler.ts';
+import { isPortalRoute } from './portal/portal-routes.ts';
 
 export interface MetricSources {
   table(): RouteTable | undefined;
@@ -73,7 +74,9 @@ export class ProxyMetrics {
   }
 
   forgetAllBut(table: RouteTable | undefined): void {
-    for (const id of this.#requests.keys()) if (id !== UNROUTED && !table?.routes.has(id)) this.#requests.delete(id);
+    for (const id of this.#requests.keys()) {
+      if (id !== UNROUTED && !isPortalRoute(id) && !table?.routes.has(id)) this.#requests.delete(id);
+    }
     const apps = new Set([...this.#requests.values()].map(({ app }) => app));
     for (const app of this.#timedApps.difference(apps)) {
       this.#timedApps.delete(app);

@@ -1,18 +1,21 @@
 import { Networks } from '../core/network/networks.ts';
-import type { Exchange, Reply } from '../core/routing/exchange.ts';
+import type { Exchange, Handler, Reply } from '../core/routing/exchange.ts';
 import { GatewayError, notFound } from '../core/routing/gateway-error.ts';
 import { HeaderList } from '../core/routing/header-list.ts';
 import { parsePath } from '../core/routing/paths/request-path.ts';
 import type { Runtime } from '../core/routing/runtime.ts';
 import type { TrafficState } from '../core/routing/state/traffic-state.ts';
-import type { Route } from '../core/routing/table/route.ts';
+import { Tier, type Route } from '../core/routing/table/route.ts';
 import { matchRoute } from '../core/routing/table/route-table.ts';
 import type { Settings } from '../core/routing/table/settings.ts';
+import { isPublic } from './access/authorization.ts';
+import { Checkpoint, type Validate } from './access/checkpoint.ts';
 import { unauthorized, type Authenticate, type AuthFailure } from './authentication.ts';
 import { clientAddress } from './client-address.ts';
 import { handleUnderCors, withReadableErrors } from './cors.ts';
 import { addForwardingHeaders, dropForwardingHeaders } from './forwarding-headers.ts';
 import { reachesIgnoredPath } from './ignored-paths.ts';
+import { PORTAL_PAGE, portalRouteFor, withPortal } from './portal/portal-routes.ts';
 import { handlePreflight, isPreflight } from './preflight.ts';
 
 /** Takes a request to an app or URL. The headers are the final ones, and are this call's own. */
@@ -23,27 +26,31 @@ export interface PipelineParts {
   onRefused(failure: AuthFailure): void;
   deliver: Deliver;
   state: TrafficState;
+  /** These two need stored documents. Without them nothing is validated, and the portal answers an empty 200. */
+  validate?: Validate;
+  servePortal?: Handler;
 }
 
 const MOST_FORWARDS = 8;
 
-/** The phases of a request under one GatewayConfig: preflight, authenticate, match, filters, send. It does no I/O. */
+/** The phases of a request under one config: preflight, authenticate, match, authorize, filters, send. No I/O. */
 export class Pipeline implements Runtime {
   readonly state: TrafficState;
-  readonly #settings: Settings;
   readonly #parts: PipelineParts;
   readonly #trustedProxies: Networks;
+  readonly #checkpoint: Checkpoint | undefined;
 
   constructor(settings: Settings, parts: PipelineParts) {
     this.state = parts.state;
-    this.#settings = settings;
     this.#parts = parts;
+    this.#checkpoint = Checkpoint.of(settings, parts.validate);
     this.#trustedProxies = new Networks(settings.spec.trustedProxies);
   }
 
   /** A refusal may be thrown or come as a rejection. */
   handle(exchange: Exchange): Promise<Reply> {
     if (!this.#trustedProxies.has(exchange.client.address)) dropForwardingHeaders(exchange.request.headers);
+    this.#checkpoint?.dropClaimedIdentity(exchange);
     if (!exchange.request.headers.has('origin')) return this.#admit(exchange);
     return isPreflight(exchange)
       ? handlePreflight(exchange)
@@ -57,6 +64,7 @@ export class Pipeline implements Runtime {
   send(exchange: Exchange): Promise<Reply> {
     const { route, request } = exchange;
     if (!route) throw notFound();
+    if (route.tier === Tier.portal && this.#parts.servePortal) return this.#parts.servePortal(exchange);
     const { target } = route;
     if (target.kind === 'none') return Promise.resolve({ status: 200, headers: new HeaderList(), body: undefined });
     if (target.kind === 'forward') return this.forward(exchange, target.path);
@@ -77,6 +85,7 @@ export class Pipeline implements Runtime {
     exchange.forwards = depth + 1;
     exchange.path = parsePath(path);
     exchange.request.path = path;
+    this.#checkpoint?.dropClaimedIdentity(exchange);
     try {
       return await (isPreflight(exchange) ? handlePreflight(exchange) : this.#admit(exchange));
     } finally {
@@ -86,22 +95,27 @@ export class Pipeline implements Runtime {
 
   #admit(exchange: Exchange): Promise<Reply> {
     return andThen(exchange.principal ?? this.#parts.authenticate(exchange), (result) => {
-      if (typeof result !== 'string') {
-        exchange.principal = result;
-      } else if (!this.#isPublic(exchange)) {
-        this.#parts.onRefused(result);
-        throw unauthorized(result);
-      }
-      return andThen(matchRoute(exchange), (route) => {
+      if (typeof result !== 'string') exchange.principal = result;
+      const failure = typeof result === 'string' && !isPublic(exchange) ? result : undefined;
+      if (failure && portalRouteFor(exchange) !== PORTAL_PAGE) throw this.#refuse(failure);
+      return andThen(matchRoute(exchange), (matched) => {
+        const route = withPortal(exchange, matched);
+        // A hand-written route that takes the page's path is not exempt as the page is.
+        if (failure && route !== PORTAL_PAGE) throw this.#refuse(failure);
         if (!route) throw notFound();
         exchange.route = route;
-        return handleUnderCors(exchange, route);
+        const checkpoint = route === PORTAL_PAGE ? undefined : this.#checkpoint;
+        return handleUnderCors(
+          exchange,
+          checkpoint ? { ...route, handle: () => checkpoint.admit(exchange, route) } : route,
+        );
       });
     });
   }
 
-  #isPublic({ request, path }: Exchange): boolean {
-    return this.#settings.publicPatterns.some((pattern) => pattern.admits(request.method, path));
+  #refuse(failure: AuthFailure): GatewayError {
+    this.#parts.onRefused(failure);
+    return unauthorized(failure);
   }
 }
 

@@ -10,6 +10,7 @@ import type { GatewayResources } from '../core/store/gateway-resources.ts';
 import type { ResourceStore } from '../core/store/resource-store.ts';
 import { Secrets } from '../core/store/secrets.ts';
 import type { Authenticator } from './authentication.ts';
+import { StoredDocuments } from './documents/stored-documents.ts';
 import { Gateway } from './gateway.ts';
 import { Listener, serverOptions, type ListenerTimeouts } from './http/listener.ts';
 import type { HandlerContext } from './http/request-handler.ts';
@@ -49,6 +50,7 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
 
   const gateway = new Gateway({
     secrets: new Secrets(store, options.secretPollInterval, stopped.signal),
+    documents: new StoredDocuments(store, resources.apps, stopped.signal),
     log,
     registry,
     authenticators: options.authenticators,

@@ -7,6 +7,7 @@ import { toBytes } from '../../../crds/size.ts';
 import type { Catalog, NamedFilter } from '../catalog.ts';
 import { corsRule, type CorsRule } from '../cors/policy.ts';
 import { AccessPattern } from '../paths/access-patterns.ts';
+import { AccessRule } from '../paths/access-rule.ts';
 import { Compiler } from './compiler.ts';
 import { endpointChain, type EndpointChain } from './endpoint-route.ts';
 import { locatorRoute } from './locator-route.ts';
@@ -18,6 +19,7 @@ export interface Settings {
   readonly publicPatterns: readonly AccessPattern[];
   readonly ignoredPatterns: readonly AccessPattern[];
   readonly cors: readonly CorsRule[];
+  readonly accessRules: readonly AccessRule[];
   readonly defaultFilters: readonly NamedFilter[];
   /** By upper-case app name. */
   readonly apps: ReadonlyMap<string, AppRouting>;
@@ -66,6 +68,7 @@ export function compileSettings(input: unknown, catalog: Catalog): Checked<Setti
     publicPatterns: patterns('publicPatterns'),
     ignoredPatterns: patterns('ignoredPatterns'),
     cors: compiler.each(['cors'], spec.cors, corsRule),
+    accessRules: compiler.each(['authorization', 'rules'], spec.authorization.rules, (rule) => new AccessRule(rule)),
     defaultFilters,
     apps: new Map(Object.keys(spec.apps ?? {}).map((name) => [name.toUpperCase(), appRouting(name)])),
     otherApps: appRouting(''),
