@@ -41,7 +41,7 @@ export function buildStep<Product>(
   return definition.create(checked.value, context);
 }
 
-function nameArguments(args: Record<string, unknown>, definition: Definition<unknown>): Record<string, unknown> {
+export function nameArguments(args: Record<string, unknown>, definition: Definition<unknown>): Record<string, unknown> {
   const { name, shortcut } = definition;
   const fields = Object.keys(definition.args.shape);
   const named: [string, unknown][] = [];

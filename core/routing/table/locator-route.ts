@@ -1,4 +1,4 @@
-import type { Step } from '../../../crds/route-definition.ts';
+import type { RouteDefinition, Step } from '../../../crds/route-definition.ts';
 import { definedRoute } from './defined-route.ts';
 import { Tier, type Route } from './route.ts';
 import type { Settings } from './settings.ts';
@@ -8,18 +8,20 @@ const DEFAULT_FILTERS: Step[] = ['StripPrefix=1'];
 
 /** The `/SERVICE/**` route of one app. */
 export function locatorRoute(appName: string, settings: Settings): Route {
+  const { id, ...spec } = locatorDefinition(appName, settings);
+  return definedRoute({ id, source: 'locator', tier: Tier.locator, age: 0 }, spec, settings);
+}
+
+export function locatorDefinition(appName: string, settings: Settings): RouteDefinition {
   const { locator } = settings.spec.discovery;
   // The registry is untrusted: a name must not be able to act as a pattern or a further argument.
   const serviceId = (locator.lowerCaseServiceId ? appName.toLowerCase() : appName).replace(/[^-\w. ]/g, '_');
   const fill = (steps: Step[]): Step[] =>
     JSON.parse(JSON.stringify(steps).replaceAll('{serviceId}', serviceId)) as Step[];
-  return definedRoute(
-    { id: `locator:${appName}`, source: 'locator', tier: Tier.locator, age: 0 },
-    {
-      uri: `lb://${appName}`,
-      predicates: fill(locator.predicates ?? DEFAULT_PREDICATES),
-      filters: fill(locator.filters ?? DEFAULT_FILTERS),
-    },
-    settings,
-  );
+  return {
+    id: `locator:${appName}`,
+    uri: `lb://${appName}`,
+    predicates: fill(locator.predicates ?? DEFAULT_PREDICATES),
+    filters: fill(locator.filters ?? DEFAULT_FILTERS),
+  };
 }
