@@ -14,16 +14,19 @@ import { path } from './predicates/path.ts';
 import { cookie, header, query } from './predicates/request-values.ts';
 import { after, before, between } from './predicates/time.ts';
 import { version } from './predicates/version.ts';
+import { trafficFilters, trafficPredicates } from './traffic.ts';
 
 export const builtInCatalog: Catalog = {
   predicates: [
     ...[path, method, host, header, query, cookie, version],
     ...[after, before, between, remoteAddr, xForwardedRemoteAddr],
     ...[and, or, not],
+    ...trafficPredicates,
   ],
   filters: [
     ...[pathFilters, queryFilters, requestHeaderFilters, responseHeaderFilters].flatMap((all) => Object.values(all)),
     ...[secureHeaders, redirectTo, setStatus, unavailableFilter],
+    ...trafficFilters,
   ],
   globalFilters: [],
 };

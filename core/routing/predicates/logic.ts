@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { step, type Step } from '../../../crds/route-definition.ts';
 import { definePredicate, type BuildContext, type Predicate } from '../catalog.ts';
+import { DefinitionError } from '../definition-error.ts';
 import type { Exchange } from '../exchange.ts';
 import { buildStep } from '../steps.ts';
 
@@ -22,6 +23,7 @@ export const and = definePredicate({
     return {
       paths: parts.find(({ paths }) => paths)?.paths,
       methods: parts.find(({ methods }) => methods)?.methods,
+      weight: parts.find(({ weight }) => weight)?.weight,
       test: (exchange) => until(false, parts, exchange),
     };
   },
@@ -80,6 +82,7 @@ function until(decisive: boolean, parts: readonly Predicate[], exchange: Exchang
 
 /** Takes back the variables that a predicate has set if it then fails. */
 function withoutTraces(predicate: Predicate): Predicate {
+  if (predicate.weight) throw new DefinitionError('Weight cannot be inside Or or Not; list it beside them');
   return {
     test(exchange) {
       const { variables } = exchange;

@@ -2,6 +2,7 @@ import { crc32 } from 'node:zlib';
 import { durationOrNone, toMillis } from '../../../crds/duration.ts';
 import type { DynamicRouteSpec } from '../../../crds/dynamic-route.ts';
 import type { NamedFilter } from '../catalog.ts';
+import { routeCors } from '../cors/policy.ts';
 import { DefinitionError } from '../definition-error.ts';
 import type { Handler } from '../exchange.ts';
 import { chain } from '../filter-chain.ts';
@@ -24,6 +25,7 @@ export function definedRoute(provenance: Provenance, spec: DynamicRouteSpec, set
     compiler.attempt(['metadata', key], () => metadataMillis(spec.metadata?.[key]));
   const timeout = millis('response-timeout');
   const connectTimeout = millis('connect-timeout');
+  const cors = compiler.attempt(['metadata', 'cors'], () => routeCors(spec.metadata?.cors));
 
   const refuse: Handler = () => Promise.reject(unavailable(503, 'invalid_route', target.name));
   const valid = compiler.faults.length === 0;
@@ -42,6 +44,7 @@ export function definedRoute(provenance: Provenance, spec: DynamicRouteSpec, set
     handle: valid ? chain(filters) : refuse,
     timeout,
     connectTimeout,
+    cors,
     exposeIgnored: spec.exposeIgnored ?? false,
     endpoint: undefined,
     digest: crc32(JSON.stringify([provenance.id, spec])),
