@@ -3,6 +3,8 @@
 const [major, minor] = process.versions.node.split('.').map(Number);
 
 if (major > 22 || (major === 22 && minor >= 19)) {
+  // As process 1 of a container it would ignore SIGTERM while it is still loading, and so has no listener of its own.
+  if (process.pid === 1) process.on('SIGTERM', () => process.listenerCount('SIGTERM') === 1 && process.exit(143));
   await import('../dist/cli/main.js');
 } else {
   const { fileURLToPath } = await import('node:url');

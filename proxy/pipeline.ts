@@ -24,6 +24,7 @@ export type Deliver = (exchange: Exchange, route: Route, headers: HeaderList) =>
 export interface PipelineParts {
   authenticate: Authenticate;
   onRefused(failure: AuthFailure): void;
+  onArrival?: (exchange: Exchange) => void;
   deliver: Deliver;
   state: TrafficState;
   /** These two need stored documents. Without them nothing is validated, and the portal answers an empty 200. */
@@ -49,6 +50,7 @@ export class Pipeline implements Runtime {
 
   /** A refusal may be thrown or come as a rejection. */
   handle(exchange: Exchange): Promise<Reply> {
+    this.#parts.onArrival?.(exchange);
     if (!this.#trustedProxies.has(exchange.client.address)) dropForwardingHeaders(exchange.request.headers);
     this.#checkpoint?.dropClaimedIdentity(exchange);
     if (!exchange.request.headers.has('origin')) return this.#admit(exchange);
