@@ -2,6 +2,7 @@ import type { z } from 'zod';
 import type { GatewayConfigSpec } from '../../crds/gateway-config.ts';
 import type { RouteDefinition } from '../../crds/route-definition.ts';
 import type { Exchange, Handler, Reply } from './exchange.ts';
+import type { Extensions } from './extensions.ts';
 import type { PathPattern } from './paths/path-pattern.ts';
 
 export interface Predicate {
@@ -47,7 +48,7 @@ export interface Definition<Product, Args extends z.ZodObject = z.ZodObject> {
 }
 
 /** The route language that a process understands. */
-export interface Catalog {
+export interface Catalog extends Extensions {
   readonly predicates: readonly Definition<Predicate>[];
   readonly filters: readonly Definition<Filter>[];
   /** Run on every route, by their `order`. */
