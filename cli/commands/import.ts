@@ -1,6 +1,6 @@
 import { open } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { Command, Option } from 'commander';
+import { Command } from 'commander';
 import { messageOf } from '../../core/process/errors.ts';
 import { splitList } from '../../core/routing/argument-types.ts';
 import { importSpring } from '../importer/import.ts';
@@ -8,6 +8,7 @@ import { readConfiguration } from '../importer/spring/configuration.ts';
 import { profileFiles, readSpringFiles } from '../importer/spring/files.ts';
 import { loadPlugins } from '../plugins/load.ts';
 import { pluginOption, type PluginFlags } from './options.ts';
+import { repeatable } from './repeatable.ts';
 
 interface ImportFlags extends PluginFlags {
   profile?: string[];
@@ -73,11 +74,4 @@ async function writeSecrets(path: string, secrets: string, inputs: readonly stri
   } catch (error) {
     throw new Error(`cannot write ${path}: ${messageOf(error)}`, { cause: error });
   }
-}
-
-function repeatable(flags: string, description: string): Option {
-  return new Option(flags, `${description}; may be repeated`).argParser((value, earlier: string[] | undefined) => [
-    ...(earlier ?? []),
-    value,
-  ]);
 }

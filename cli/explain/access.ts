@@ -1,0 +1,74 @@
+import { decodeJwt } from 'jose';
+import { describeFaults } from '../../crds/faults.ts';
+import { TokenVerifier } from '../../core/auth/token-verifier.ts';
+import type { Log } from '../../core/process/log.ts';
+import type { Exchange, Principal } from '../../core/routing/exchange.ts';
+import type { Settings } from '../../core/routing/table/settings.ts';
+import type { ResourceStore } from '../../core/store/resource-store.ts';
+import { Secrets } from '../../core/store/secrets.ts';
+import { bearerAuthentication, unauthorized, type Authenticate } from '../../proxy/authentication.ts';
+import { isPreflight } from '../../proxy/preflight.ts';
+import { onlineIssuers } from '../../proxy/token-issuers.ts';
+import type { Access } from './explanation.ts';
+import type { Rehearsal } from './rehearsal.ts';
+import { SILENT } from './silent-log.ts';
+
+const STAND_IN = 'USER';
+const NEVER = 3_600_000;
+
+/** The proxy's check of bearer tokens. It reads Secrets and fetches keys only for a request that has a token. */
+export function tokenCheck(
+  { spec: { jwt } }: Settings,
+  store: ResourceStore,
+  warn: (message: string) => void,
+): Authenticate {
+  const log: Log = { ...SILENT, warn: (message, fields) => warn(`${message}: ${JSON.stringify(fields)}`) };
+  return async (exchange) => {
+    if (!exchange.request.headers.has('authorization')) return 'missing';
+    const done = new AbortController();
+    const secrets = new Secrets(store, NEVER, done.signal);
+    await secrets.load(jwt).finally(() => done.abort());
+    const { issuers, faults } = onlineIssuers(log).build(jwt.issuers, secrets.read);
+    if (faults.length > 0) warn(`The token was not checked against every issuer: ${describeFaults(faults)}`);
+    return bearerAuthentication(new TokenVerifier(issuers))(exchange);
+  };
+}
+
+/** Takes the request's token at its word, or makes up a caller if it has none. */
+export function assumePrincipal({ request }: Exchange): Principal {
+  const token = request.headers.get('authorization')?.replace(/^bearer +/i, '') ?? '';
+  try {
+    const claims = decodeJwt(token);
+    return { name: claims.sub, claims, token };
+  } catch {
+    return { name: STAND_IN, claims: { sub: STAND_IN }, token: 'TOKEN' };
+  }
+}
+
+/** `anonymous` is the same request, with its credentials ignored. */
+export function describeAccess(anonymous: Rehearsal, { authentication }: Rehearsal): Access {
+  const tokenRequired = anonymous.outcome.status === 401 && anonymous.outcome.headers === undefined;
+  const need = { tokenRequired, reason: reasonFor(tokenRequired, anonymous) };
+  if (authentication === undefined || authentication === 'missing') return { ...need, credentials: 'none' };
+  if (typeof authentication !== 'string') return { ...need, credentials: 'accepted', principal: authentication.name };
+  return { ...need, credentials: 'refused', refusal: unauthorized(authentication).message };
+}
+
+function reasonFor(tokenRequired: boolean, { exchange: touched, untouched }: Rehearsal): string {
+  if (!touched) return 'the request is refused before anyone asks';
+  const exchange = untouched();
+  if (isPreflight(exchange)) return 'browsers send none with a CORS preflight';
+  const { request, path, table } = exchange;
+  const { publicPatterns, accessRules, spec } = table.settings;
+  const open = publicPatterns.find((pattern) => pattern.admits(request.method, path));
+  if (!tokenRequired) return open ? `publicPatterns has "${open.source}"` : "the portal's page is open to all";
+
+  const rule = accessRules.find((candidate) => candidate.guards(request.method, path));
+  const despite = rule
+    ? `the authorization rule "${rule.source}" guards the path`
+    : 'a filter or a forward asks for one';
+  const reason = open
+    ? `${despite}, although publicPatterns has "${open.source}"`
+    : 'no entry of publicPatterns matches';
+  return spec.jwt.issuers.length > 0 ? reason : `${reason}, and with no jwt.issuers no token is accepted`;
+}

@@ -1,0 +1,37 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Registry } from 'prom-client';
+import { GatewayResources } from '../../core/store/gateway-resources.ts';
+import type { MemoryStore } from '../../core/store/memory-store.ts';
+import { startOperator } from '../../operator/operator.ts';
+import type { Extensions } from '../plugins/extensions.ts';
+import { SILENT } from './silent-log.ts';
+
+const PATIENCE = 15_000;
+const POLL_INTERVAL = 25;
+
+/** Runs the operator on manifests until it has read the registry and tried each document, or for 15 seconds. */
+export async function discover(store: MemoryStore, extensions: Extensions): Promise<void> {
+  const done = new AbortController();
+  const resources = new GatewayResources(store, () => undefined, done.signal);
+  const timing = { leaseDuration: PATIENCE, secretPollInterval: PATIENCE };
+  const operator = startOperator({ ...extensions, ...timing, store, resources, log: SILENT, registry: new Registry() });
+  for (const deadline = Date.now() + PATIENCE; !hasSettled(resources) && Date.now() < deadline;) {
+    await sleep(POLL_INTERVAL);
+  }
+  await operator.stop();
+  done.abort();
+}
+
+/** The operator writes status last. */
+function hasSettled({ configs, apps }: GatewayResources): boolean {
+  const [config] = configs.values();
+  const ready = config?.status?.conditions?.[0];
+  return (
+    ready !== undefined &&
+    ready.reason !== 'Polling' &&
+    [...apps.values()].every(
+      ({ spec, status }) =>
+        status && (status.document !== 'Pending' || spec.instances.every((instance) => instance.status !== 'UP')),
+    )
+  );
+}

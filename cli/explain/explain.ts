@@ -1,0 +1,89 @@
+import { describeFaults } from '../../crds/faults.ts';
+import type { Route } from '../../core/routing/table/route.ts';
+import { activeConfig, type Settings } from '../../core/routing/table/settings.ts';
+import { TableBuilder } from '../../core/routing/table/table-builder.ts';
+import type { Catalog } from '../../core/routing/catalog.ts';
+import type { ResourceStore } from '../../core/store/resource-store.ts';
+import { withAuthenticators } from '../../proxy/authentication.ts';
+import type { Extensions } from '../plugins/extensions.ts';
+import { assumePrincipal, describeAccess, tokenCheck } from './access.ts';
+import type { Candidate, Explanation } from './explanation.ts';
+import { candidatesFor } from './instances.ts';
+import { explainMiss } from './miss.ts';
+import { arrivalOf, type Question } from './question.ts';
+import { rehearse } from './rehearsal.ts';
+import { readResources, type Resources } from './resources.ts';
+import { rivalsOf, viewOf } from './rivals.ts';
+import { Tracer } from './tracer.ts';
+
+/** What the gateway would do with a request, given the resources in a store. Writes nothing and calls no app. */
+export async function explain(
+  question: Question,
+  store: ResourceStore,
+  { catalog, authenticators }: Pick<Extensions, 'catalog' | 'authenticators'>,
+): Promise<Explanation> {
+  const { method } = arrivalOf(question).request;
+  const resources = await readResources(store);
+  const warnings: string[] = [];
+  const tracer = new Tracer();
+  const settings = servedSettings(resources, tracer.watch(catalog), warnings);
+  const builder = TableBuilder.of(settings, resources.routes, resources.apps);
+  const { table } = builder;
+
+  const bearer = tokenCheck(settings, store, (warning) => warnings.push(warning));
+  const authenticate = withAuthenticators(authenticators, bearer);
+  const anonymous = await rehearse(question, table, tracer, () => 'missing');
+  const actual = await rehearse(question, table, tracer, authenticate);
+  const access = describeAccess(anonymous, actual);
+  const turnedAway = access.tokenRequired && access.credentials !== 'accepted' && actual.outcome.status === 401;
+  const shown = turnedAway ? await rehearse(question, table, tracer, assumePrincipal) : actual;
+
+  const { exchange, delivery } = shown;
+  const instancesOf = (route: Route): Candidate[] => candidatesFor(route, table, resources.apps);
+  const isUp = (route: Route): boolean => instancesOf(route).some(({ eligible }) => eligible);
+  // An app with no instance is still shown the request that it would get, but the outcome is that of its failure.
+  const { outcome } =
+    delivery && !isUp(delivery.route)
+      ? await rehearse(question, table, tracer, () => exchange?.principal ?? 'missing', isUp)
+      : shown;
+
+  const route = exchange?.route;
+  const probe = exchange && { ...shown.untouched(), principal: exchange.principal };
+  const otherRoutes = probe ? await rivalsOf(route, probe, builder, resources.routes) : [];
+  const missed = exchange && shown.outcome.status === 404 && shown.outcome.headers === undefined;
+  return {
+    request: { method, url: question.url },
+    outcome: turnedAway ? actual.outcome : outcome,
+    access,
+    outcomeWithToken: turnedAway ? outcome : undefined,
+    route: route && { ...viewOf(route, settings), variables: { ...exchange.variables } },
+    otherRoutes,
+    filters: shown.filters,
+    upstream: delivery && { ...delivery.request, instances: instancesOf(delivery.route) },
+    miss: missed ? explainMiss(exchange, otherRoutes, resources.apps) : undefined,
+    warnings: [...warnings, ...registryWarnings(resources, settings), ...remarksOn(route)],
+  };
+}
+
+function servedSettings({ configs }: Resources, catalog: Catalog, warnings: string[]): Settings {
+  const config = activeConfig(configs, catalog);
+  if (!config) throw new Error('there is no GatewayConfig, so every request gets 503; check --namespace or -f');
+  const invalid = `GatewayConfig "${config.resource.metadata.name}" is invalid`;
+  const cause = describeFaults(config.faults);
+  if (!config.settings) throw new Error(`the ${invalid}, so every request gets 503: ${cause}`);
+  if (cause) warnings.push(`The ${invalid}, and its last valid spec serves: ${cause}`);
+  return config.settings;
+}
+
+function registryWarnings({ configs, apps }: Resources, { spec }: Settings): string[] {
+  const conditions = configs.flatMap(({ status }) => status?.conditions ?? []);
+  const trouble = conditions.filter(({ reason }) => reason === 'RegistryUnreachable').map(({ message }) => message);
+  if (!spec.eureka || apps.length + conditions.length > 0) return trouble;
+  return ['No operator has read Eureka, so there are no generated routes or instances. With -f, add --discover.'];
+}
+
+function remarksOn(route: Route | undefined): string[] {
+  if (!route) return [];
+  const faults = route.faults.length > 0 ? [`The route is invalid: ${describeFaults(route.faults)}`] : [];
+  return [...faults, ...route.warnings];
+}

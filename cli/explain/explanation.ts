@@ -1,0 +1,83 @@
+/** What a request would do. This is the output of `--json`, so its fields are public. */
+export interface Explanation {
+  request: { method: string; url: string };
+  outcome: Outcome;
+  access: Access;
+  /** Only after a 401. All that follows then describes the request as it would go with an accepted token. */
+  outcomeWithToken?: Outcome;
+  route?: RouteView & { variables: Record<string, string | undefined> };
+  /** The other routes for this path, each with why it does not get the request. */
+  otherRoutes: PassedOver[];
+  /** In the order in which they see the request. */
+  filters: FilterEffect[];
+  upstream?: UpstreamRequest;
+  /** For a 404. */
+  miss?: Miss;
+  warnings: string[];
+}
+
+export interface Outcome {
+  /** Whether an app would get the request. */
+  forwarded: boolean;
+  /** Of the gateway's own answer. */
+  status?: number;
+  detail: string;
+  headers?: Header[];
+}
+
+export interface Access {
+  tokenRequired: boolean;
+  reason: string;
+  credentials: 'none' | 'accepted' | 'refused';
+  principal?: string;
+  /** Why the credentials are refused. */
+  refusal?: string;
+}
+
+export interface RouteView {
+  id: string;
+  source: string;
+  method: string;
+  path: string;
+  uri: string;
+  order: number;
+}
+
+export interface PassedOver extends RouteView {
+  reason: string;
+}
+
+export interface FilterEffect {
+  name: string;
+  request: string[];
+  /** On an empty 200 from the app. */
+  response: string[];
+}
+
+export type Header = [name: string, value: string];
+
+export interface UpstreamRequest {
+  /** Differs from the winning route after a `forward:`. */
+  route: string;
+  target: string;
+  method: string;
+  url: string;
+  headers: Header[];
+  /** Unset if there is none. */
+  timeoutMs?: number;
+  instances: Candidate[];
+}
+
+export interface Candidate {
+  origin: string;
+  eligible: boolean;
+  /** Why it is not eligible. */
+  reason?: string;
+  zone?: string;
+  weight?: number;
+}
+
+export interface Miss {
+  causes: string[];
+  nearestRoutes: RouteView[];
+}

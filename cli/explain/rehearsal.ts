@@ -1,0 +1,107 @@
+import { messageOf } from '../../core/process/errors.ts';
+import type { Exchange } from '../../core/routing/exchange.ts';
+import { GatewayError, unavailable } from '../../core/routing/gateway-error.ts';
+import { HeaderList } from '../../core/routing/header-list.ts';
+import { NO_VARIABLES } from '../../core/routing/paths/path-pattern.ts';
+import { parsePath } from '../../core/routing/paths/request-path.ts';
+import { TrafficState } from '../../core/routing/state/traffic-state.ts';
+import type { Route } from '../../core/routing/table/route.ts';
+import type { RouteTable } from '../../core/routing/table/route-table.ts';
+import { routingFor } from '../../core/routing/table/settings.ts';
+import type { Authenticate, AuthResult } from '../../proxy/authentication.ts';
+import { Pipeline } from '../../proxy/pipeline.ts';
+import { shownHeaders } from './changes.ts';
+import type { FilterEffect, Outcome, UpstreamRequest } from './explanation.ts';
+import { arrivalOf, type Question } from './question.ts';
+import type { Tracer } from './tracer.ts';
+
+/** One pass of a request through the proxy's pipeline. */
+export interface Rehearsal {
+  outcome: Outcome;
+  /** As the filters have left it. Unset if the path was refused. */
+  exchange: Exchange | undefined;
+  /** An exchange for the same request that nothing has touched. */
+  untouched: () => Exchange;
+  /** Unset if nobody asked who sent the request. */
+  authentication: AuthResult | undefined;
+  filters: FilterEffect[];
+  delivery: { route: Route; request: Omit<UpstreamRequest, 'instances'> } | undefined;
+}
+
+/** Runs the proxy's own pipeline. No app is called: one that `isUp` answers an empty 200. */
+export async function rehearse(
+  question: Question,
+  table: RouteTable,
+  tracer: Tracer,
+  authenticate: Authenticate,
+  isUp: (route: Route) => boolean = () => true,
+): Promise<Rehearsal> {
+  const seen: Pick<Rehearsal, 'exchange' | 'authentication' | 'delivery' | 'filters'> = {
+    exchange: undefined,
+    authentication: undefined,
+    delivery: undefined,
+    filters: [],
+  };
+  const pipeline = new Pipeline(table.settings, {
+    authenticate: async (exchange) => (seen.authentication = await authenticate(exchange)),
+    state: new TrafficState(),
+    onRefused: () => undefined,
+    deliver(exchange, route, headers) {
+      if (!isUp(route)) return Promise.reject(unavailable(503, 'no_instance', route.target.name));
+      tracer.catchUp(exchange.request);
+      seen.delivery ??= { route, request: upstreamRequest(exchange, route, headers) };
+      return Promise.resolve({ status: 200, headers: new HeaderList(), body: undefined });
+    },
+  });
+  const untouched = (): Exchange => {
+    const arrival = arrivalOf(question);
+    return {
+      ...arrival,
+      id: 'explain',
+      table,
+      runtime: pipeline,
+      path: parsePath(arrival.request.path),
+      principal: undefined,
+      route: undefined,
+      variables: NO_VARIABLES,
+      abandoned: false,
+      onAbandon: undefined,
+    };
+  };
+
+  let outcome: Outcome;
+  try {
+    seen.exchange = untouched();
+    seen.filters = tracer.begin(seen.exchange.request);
+    const { status, headers } = await pipeline.handle(seen.exchange);
+    outcome = seen.delivery
+      ? { forwarded: true, detail: `Forwarded to ${seen.delivery.route.target.name}` }
+      : { forwarded: false, status, detail: 'The gateway answers by itself', headers: shownHeaders(headers) };
+  } catch (error) {
+    outcome = {
+      forwarded: false,
+      status: error instanceof GatewayError ? error.status : 500,
+      detail: messageOf(error),
+    };
+  }
+  return { ...seen, outcome, untouched };
+}
+
+function upstreamRequest(
+  { request, table }: Exchange,
+  route: Route,
+  headers: HeaderList,
+): Omit<UpstreamRequest, 'instances'> {
+  const timeout = route.timeout ?? routingFor(table.settings, route.target.name).timeout;
+  const sent = headers.clone();
+  sent.delete('host');
+  if (request.upstreamHost !== undefined) sent.add('Host', request.upstreamHost);
+  return {
+    route: route.id,
+    target: route.target.name,
+    method: request.method,
+    url: request.query === undefined ? request.path : `${request.path}?${request.query}`,
+    headers: shownHeaders(sent),
+    timeoutMs: timeout === Infinity ? undefined : timeout,
+  };
+}

@@ -1,0 +1,86 @@
+import type { DynamicRoute } from '../../crds/dynamic-route.ts';
+import type { Step } from '../../crds/route-definition.ts';
+import type { Exchange } from '../../core/routing/exchange.ts';
+import { NO_VARIABLES } from '../../core/routing/paths/path-pattern.ts';
+import { byPrecedence, type NamedPredicate, type Route } from '../../core/routing/table/route.ts';
+import type { Settings } from '../../core/routing/table/settings.ts';
+import { configRouteId, type TableBuilder } from '../../core/routing/table/table-builder.ts';
+import { summarize } from '../../core/routing/table/verdict.ts';
+import { isPreflight } from '../../proxy/preflight.ts';
+import type { PassedOver, RouteView } from './explanation.ts';
+
+export function viewOf(route: Route, settings: Settings): RouteView {
+  const { method, path } = summarize(route, settings);
+  return { id: route.id, source: route.source, method, path, uri: route.uri, order: route.order };
+}
+
+/** Every other route whose path matches, served or not, with why it does not get the request. */
+export async function rivalsOf(
+  winner: Route | undefined,
+  exchange: Exchange,
+  builder: TableBuilder,
+  resources: readonly DynamicRoute[],
+): Promise<PassedOver[]> {
+  const { table, request, path } = exchange;
+  if (isPreflight(exchange)) request.method = request.headers.get('access-control-request-method') ?? '';
+  const definitions = new Map<string, { predicates?: Step[] }>([
+    ...table.settings.spec.routes.map((definition) => [configRouteId(definition.id), definition] as const),
+    ...resources.map(({ metadata, spec }) => [metadata.name, spec] as const),
+  ]);
+  const withheld = [...definitions.keys()].filter((id) => !table.routes.has(id));
+  const routes = [...table.routes.values(), ...withheld.flatMap((id) => builder.verdict(id)?.route ?? [])]
+    .filter((route) => route !== winner && route.paths.some((pattern) => pattern.matches(path.segments)))
+    .sort(byPrecedence);
+
+  const rivals: PassedOver[] = [];
+  for (const route of routes) {
+    const written = route.faults.length === 0 ? definitions.get(route.id)?.predicates : undefined;
+    const reason =
+      (await unmetPredicate(route, written, exchange)) ??
+      (table.routes.has(route.id) ? outranked(route, winner) : builder.verdict(route.id)?.message);
+    rivals.push({ ...viewOf(route, table.settings), reason: reason ?? '' });
+  }
+  return rivals;
+}
+
+async function unmetPredicate(
+  route: Route,
+  written: Step[] | undefined,
+  exchange: Exchange,
+): Promise<string | undefined> {
+  exchange.variables = NO_VARIABLES;
+  for (const [index, predicate] of route.predicates.entries()) {
+    // A weight is a matter of chance, and a second throw says nothing about the first.
+    if (predicate.weight || (await holds(predicate, exchange))) continue;
+    if (route.endpoint) return `It is for ${route.endpoint.spec.method}.`;
+    const step = written?.[index] ?? predicate.name;
+    return `${typeof step === 'string' ? step : `${step.name} ${JSON.stringify(step.args ?? {})}`} does not hold.`;
+  }
+  return undefined;
+}
+
+async function holds(predicate: NamedPredicate, exchange: Exchange): Promise<boolean> {
+  try {
+    return await predicate.test(exchange);
+  } catch {
+    return false;
+  }
+}
+
+function outranked(route: Route, winner: Route | undefined): string {
+  const weight = weightOf(route);
+  if (weight && (!winner || byPrecedence(route, winner) < 0 || weight.group === weightOf(winner)?.group)) {
+    return `It has the weight ${weight.weight} in the group ${weight.group}, and lost this draw.`;
+  }
+  if (!winner) return 'It matches, but the request is answered before any route is chosen.';
+  if (route.order !== winner.order) return `It matches too, but its order ${route.order} is above ${winner.order}.`;
+  if (route.tier !== winner.tier)
+    return `It matches too, but at equal order ${winner.source} routes come before ${route.source} routes.`;
+  if (route.endpoint) return 'It matches too, but its path is less specific.';
+  if (winner.source === 'config') return 'It matches too, but comes later in spec.routes.';
+  return `It matches too, but ${route.age === winner.age ? 'its name sorts later' : 'it is younger'}.`;
+}
+
+function weightOf({ predicates }: Route): NamedPredicate['weight'] {
+  return predicates.find(({ weight }) => weight)?.weight;
+}
