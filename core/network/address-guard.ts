@@ -2,8 +2,8 @@ import { lookup } from 'node:dns';
 import { isIP, type LookupFunction } from 'node:net';
 import { Networks } from './networks.ts';
 
-// Where clouds serve their metadata, credentials included. The last one is AWS's over IPv6.
-const LINK_LOCAL = new Networks(['169.254.0.0/16', 'fe80::/10', 'fd00:ec2::254']);
+// Where clouds serve their metadata, credentials included. The last two are AWS's over IPv6, and NAT64.
+const LINK_LOCAL = new Networks(['169.254.0.0/16', 'fe80::/10', 'fd00:ec2::254', '64:ff9b::a9fe:0/112']);
 
 export class ForbiddenAddressError extends Error {
   readonly code = 'FORBIDDEN_ADDRESS';

@@ -6,7 +6,7 @@ export const limits = z.strictObject({
   retryBody: size.default('1MiB').describe('A request body that is held so that it can be sent again.'),
   bufferedBody: size.default('10MiB').describe('A body that a filter or validation reads.'),
   document: size.default('32MiB').describe('An OpenAPI document, unpacked.'),
-  documentDepth: z.int().min(8).max(1000).default(200).describe('Nesting within a document.'),
+  documentDepth: z.int().min(8).max(1000).default(200).describe('Nesting within a document or a listing.'),
   documentOperations: z.int().min(1).default(10_000).describe('Operations in a document.'),
   registryListing: size.default('256MiB').describe("Eureka's listing, unpacked."),
 });

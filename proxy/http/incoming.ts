@@ -5,6 +5,8 @@ import type { Client, GatewayRequest } from '../../core/routing/exchange.ts';
 import { GatewayError } from '../../core/routing/gateway-error.ts';
 import { HeaderList } from '../../core/routing/header-list.ts';
 import { RequestBody } from '../../core/routing/request-body.ts';
+import type { Settings } from '../../core/routing/table/settings.ts';
+import { ClientBody } from './client-body.ts';
 import { dropNamedByConnection, HOP_BY_HOP } from './hop-by-hop.ts';
 
 const HOST = /^([-\w.~]+|\[[0-9a-f:.]+\])(:\d{0,5})?$/i;
@@ -23,7 +25,7 @@ export function clientOf(socket: Socket): Client {
 }
 
 /** Turns Node's request into ours, without what concerns only the client's connection. */
-export function readRequest(incoming: IncomingMessage, outgoing: ServerResponse, idleTimeout: number): GatewayRequest {
+export function readRequest(incoming: IncomingMessage, outgoing: ServerResponse, settings: Settings): GatewayRequest {
   const headers = new HeaderList();
   const { rawHeaders } = incoming;
   let connection = '';
@@ -56,7 +58,8 @@ export function readRequest(incoming: IncomingMessage, outgoing: ServerResponse,
     path: mark < 0 ? target : target.slice(0, mark),
     query: mark < 0 ? undefined : target.slice(mark + 1),
     headers,
-    body: length === 0 ? undefined : new RequestBody(chunks(incoming, outgoing, expectsContinue, idleTimeout), length),
+    body:
+      length === 0 ? undefined : new RequestBody(new ClientBody(incoming, outgoing, expectsContinue, settings), length),
     upstreamHost: undefined,
   };
 }
@@ -67,23 +70,4 @@ function originForm(target: string, headers: HeaderList): string {
   if (!absolute) return target;
   headers.set('host', absolute[1] ?? '');
   return `/${target.slice(absolute[0].length)}`;
-}
-
-/** Starts only when the body is needed, so a client that asks first is not told to send one that will be refused. */
-async function* chunks(
-  incoming: IncomingMessage,
-  outgoing: ServerResponse,
-  expectsContinue: boolean,
-  idleTimeout: number,
-): AsyncGenerator<Buffer> {
-  if (expectsContinue && !outgoing.headersSent) outgoing.writeContinue();
-  const source = incoming.iterator({ destroyOnReturn: false }) as AsyncIterableIterator<Buffer>;
-  const waitsForClient = !incoming.complete;
-  if (waitsForClient) {
-    if (idleTimeout !== Infinity) incoming.socket.setTimeout(idleTimeout);
-    // What the app did not read must be drained, or the connection could take no further request.
-    outgoing.once('finish', () => void source.return?.().then(() => incoming.resume()));
-  }
-  yield* source;
-  if (waitsForClient && !outgoing.headersSent) incoming.socket.setTimeout(0);
 }

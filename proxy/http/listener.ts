@@ -1,9 +1,10 @@
 import { once } from 'node:events';
-import { ServerResponse, STATUS_CODES, type IncomingMessage, type Server, type ServerOptions } from 'node:http';
+import { IncomingMessage, ServerResponse, STATUS_CODES, type Server, type ServerOptions } from 'node:http';
 import type { Socket } from 'node:net';
 import { codeOf } from '../../core/process/errors.ts';
 import { GatewayError } from '../../core/routing/gateway-error.ts';
 import { problemReply } from '../problem.ts';
+import { cut } from './outgoing.ts';
 import { handleRequest, type HandlerContext } from './request-handler.ts';
 
 export interface ListenerTimeouts {
@@ -23,17 +24,23 @@ export function serverOptions({ keepAliveTimeout, headersTimeout }: ListenerTime
   };
 }
 
+const MOST_PIPELINED = 256;
+
 /** Serves the gateway on one HTTP or HTTPS server, and drains it. */
 export class Listener {
   readonly #server: Server & { maxHeaderSize?: number };
-  readonly #upgraded = new Set<Socket>();
+  readonly #sockets = new Set<Socket>();
+  readonly #pipelined = new WeakMap<Socket, number>();
 
   constructor(server: Server, context: HandlerContext) {
-    const onRequest = (incoming: IncomingMessage, outgoing: ServerResponse): void =>
-      void handleRequest(context, incoming, outgoing, false);
+    const onRequest = (incoming: IncomingMessage, outgoing: ServerResponse): void => {
+      if (outgoing.socket) void handleRequest(context, incoming, outgoing, false);
+      else this.#inTurn(outgoing, () => onRequest(incoming, outgoing));
+    };
     this.#server = server;
     // Node would silently drop headers beyond a count. Their total size is the limit here.
     server.maxHeadersCount = 0;
+    server.on('connection', (socket) => this.#sockets.add(socket.once('close', () => this.#sockets.delete(socket))));
     server.on('request', onRequest).on('checkContinue', onRequest);
     server.on('clientError', (error, socket) => this.#refuse(error, socket as Socket));
     server.on('upgrade', (incoming: IncomingMessage, _: unknown, head: Buffer) => {
@@ -51,33 +58,43 @@ export class Listener {
   async drain(deadline: number): Promise<void> {
     const closed = once(this.#server.close(), 'close');
     const sweep = setInterval(() => this.#server.closeIdleConnections(), 100);
-    const cut = setTimeout(() => {
-      this.#server.closeAllConnections();
-      for (const socket of this.#upgraded) socket.destroy();
-    }, deadline);
+    const end = setTimeout(() => this.#sockets.forEach(cut), deadline);
     await closed;
     clearInterval(sweep);
-    clearTimeout(cut);
+    clearTimeout(end);
+  }
+
+  /** A pipelined request waits for those before it. If the client leaves first, it has cost the app nothing. */
+  #inTurn(outgoing: ServerResponse, serve: () => void): void {
+    const { socket } = outgoing.req;
+    const count = (change: number): number => {
+      const waiting = (this.#pipelined.get(socket) ?? 0) + change;
+      this.#pipelined.set(socket, waiting);
+      return waiting;
+    };
+    if (count(1) > MOST_PIPELINED) cut(socket);
+    outgoing.once('socket', () => {
+      count(-1);
+      // Node is still handing the socket over.
+      queueMicrotask(serve);
+    });
   }
 
   /** Node hands over the bare socket of an upgrade. Until the app agrees, it is answered like any other request. */
   #takeOver(incoming: IncomingMessage, head: Buffer): ServerResponse | undefined {
     const { socket } = incoming;
     socket.on('error', () => socket.destroy());
-    const outgoing = new ServerResponse(incoming);
-    try {
-      outgoing.assignSocket(socket);
-    } catch {
+    const outgoing = claim(incoming);
+    if (!outgoing) {
       // The handshake was pipelined behind a request that is still being answered.
       socket.destroy();
       return undefined;
     }
-    this.#upgraded.add(socket);
-    socket.once('close', () => this.#upgraded.delete(socket));
     socket.once('end', () => {
       if (socket.readableFlowing === null) socket.destroy();
     });
     socket.on('drain', () => outgoing.emit('drain'));
+    socket.on('timeout', () => outgoing.emit('timeout'));
     if (head.length > 0) socket.unshift(head);
     outgoing.shouldKeepAlive = false;
     outgoing.once('finish', () => socket.destroySoon());
@@ -86,9 +103,9 @@ export class Listener {
 
   #refuse(cause: Error, socket: Socket): void {
     const error = this.#errorFor(codeOf(cause) ?? '');
-    // After a first reply, another one could land in the middle of one that is still being sent.
-    if (!error || !socket.writable || (socket.bytesWritten > 0 && error.status === 400)) {
-      socket.destroy();
+    // An answer could land in the middle of a reply that is being sent.
+    if (!error || !socket.writable || (socket.bytesWritten > 0 && !claim(new IncomingMessage(socket)))) {
+      cut(socket);
       return;
     }
     const { status, body } = problemReply(error, undefined);
@@ -105,6 +122,17 @@ export class Listener {
       return new GatewayError(431, code, `The request headers are over the limit of ${limit}`);
     }
     return code.startsWith('HPE_') ? new GatewayError(400, code, 'The request is not valid HTTP') : undefined;
+  }
+}
+
+/** A response on the request's socket, unless that is busy with another. */
+function claim(incoming: IncomingMessage): ServerResponse | undefined {
+  const outgoing = new ServerResponse(incoming);
+  try {
+    outgoing.assignSocket(incoming.socket);
+    return outgoing;
+  } catch {
+    return undefined;
   }
 }
 

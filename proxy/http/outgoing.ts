@@ -1,6 +1,11 @@
 import type { ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import { finished, type Readable } from 'node:stream';
+import { TLSSocket } from 'node:tls';
 import { discard, type Reply } from '../../core/routing/exchange.ts';
+
+// A smaller body fits into the kernel's buffer, so it cannot be held up by a client that does not read.
+const SURELY_WRITTEN = 16 * 1024;
 
 /** Sends a reply. If its body breaks off, so does the connection: a reply that is cut short never looks whole. */
 export function writeReply(outgoing: ServerResponse, reply: Reply, idleTimeout: number): void {
@@ -10,8 +15,9 @@ export function writeReply(outgoing: ServerResponse, reply: Reply, idleTimeout: 
     if (status === 204) headers.delete('content-length');
     outgoing.writeHead(status, headers.flat).end();
   } else if (body === undefined || Buffer.isBuffer(body)) {
-    const length = String(body?.length ?? 0);
-    if (headers.get('content-length') !== length) headers.set('content-length', length);
+    const length = body?.length ?? 0;
+    if (headers.get('content-length') !== String(length)) headers.set('content-length', String(length));
+    if (length > SURELY_WRITTEN) cutWhenIdle(outgoing, idleTimeout);
     outgoing.writeHead(status, headers.flat).end(body);
   } else {
     outgoing.writeHead(status, headers.flat);
@@ -19,13 +25,24 @@ export function writeReply(outgoing: ServerResponse, reply: Reply, idleTimeout: 
   }
 }
 
+/** Ends a connection with a reset. To an HTTP/1.0 client, an orderly close would mean that the reply is whole. */
+export function cut(socket: Socket): void {
+  // TLS shows it by the missing close_notify. Node cannot reset a socket that it is already shutting down.
+  if (socket instanceof TLSSocket || socket.writableEnded || socket.destroyed) socket.destroy();
+  else socket.resetAndDestroy();
+}
+
 function stream(body: Readable, outgoing: ServerResponse, idleTimeout: number): void {
-  if (idleTimeout !== Infinity) outgoing.socket?.setTimeout(idleTimeout);
+  cutWhenIdle(outgoing, idleTimeout);
   // An event stream's headers must not wait for its first event.
   if (body.readableLength === 0) outgoing.flushHeaders();
   finished(body, (error) => {
-    if (error) outgoing.destroy();
+    if (error && !outgoing.writableEnded) cut(outgoing.req.socket);
   });
   outgoing.once('close', () => body.destroy());
   body.pipe(outgoing);
+}
+
+function cutWhenIdle(outgoing: ServerResponse, idleTimeout: number): void {
+  if (idleTimeout !== Infinity) outgoing.setTimeout(idleTimeout, () => cut(outgoing.req.socket));
 }

@@ -100,7 +100,7 @@ function openExchange(
   isWebSocket: boolean,
   { table, pipeline }: Serving,
 ): Exchange {
-  const request = readRequest(incoming, outgoing, table.settings.idleTimeout);
+  const request = readRequest(incoming, outgoing, table.settings);
   if (isWebSocket && request.body) throw new GatewayError(400, 'bad_framing', 'A WebSocket handshake has no body');
   request.headers.set('x-request-id', id);
   return {

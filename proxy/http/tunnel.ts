@@ -23,6 +23,7 @@ function join(from: Duplex, to: Duplex): void {
     to.once('close', () => clearTimeout(deadline));
     to.end(() => to.destroy());
   };
+  if (from.destroyed) closeOther();
   from.on('error', () => to.destroy());
   from.once('end', closeOther).once('close', () => {
     if (!from.readableEnded && !to.destroyed) closeOther();

@@ -3,8 +3,14 @@ import type { Route } from '../../core/routing/table/route.ts';
 import type { Service } from '../../core/routing/table/route-table.ts';
 
 /** The instances that may get a route's requests. One whose document has not arrived counts only if no other does. */
-export function eligibleInstances({ instances, lacks }: Service, { endpoint }: Route): readonly Instance[] {
+export function eligibleInstances(service: Service, route: Route): readonly Instance[] {
+  const { instances, lacks } = service;
+  const { endpoint } = route;
   if (!endpoint) return instances;
   const known = instances.filter(({ revision = '' }) => lacks.get(revision)?.has(endpoint.key) === false);
-  return known.length > 0 ? known : instances.filter(({ revision = '' }) => !lacks.has(revision));
+  return known.length > 0 ? known : undocumentedInstances(service);
+}
+
+export function undocumentedInstances({ instances, lacks }: Service): readonly Instance[] {
+  return instances.filter(({ revision = '' }) => !lacks.has(revision));
 }

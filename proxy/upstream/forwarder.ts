@@ -1,24 +1,38 @@
 import type { Exchange, Reply } from '../../core/routing/exchange.ts';
 import type { HeaderList } from '../../core/routing/header-list.ts';
 
-/** One try at one address. */
+export interface Address {
+  readonly origin: string;
+  /** Whether it comes from the registry, and so has to pass the address guard. */
+  readonly discovered: boolean;
+}
+
+/** One try at one address. The forwarder calls `onFailure` once, or else `onReply` and then `onReplyEnd`. */
 export interface Attempt {
   readonly exchange: Exchange;
-  readonly origin: string;
-  /** Whether the address comes from the registry, and so has to pass the address guard. */
-  readonly discovered: boolean;
+  readonly address: Address;
   readonly headers: HeaderList;
   /** Milliseconds from the end of the request to the response headers. */
   readonly timeout: number;
   readonly connectTimeout: number;
+  /** Rules out a kept-alive connection. */
+  readonly needsNewConnection: boolean;
+  onReply(reply: Reply): void;
+  /** The body or tunnel is over, whole or not, and no longer takes up a connection. */
+  onReplyEnd(): void;
+  onFailure(failure: AttemptError): void;
 }
 
 export type FailureKind =
   /** Nothing was sent. */
   | 'connect'
+  /** A kept-alive connection ended without a byte of reply. The app was probably closing it as we wrote. */
+  | 'stale'
   /** The connection ended, or the reply was not HTTP, after the request had been sent. */
   | 'broken'
   | 'timeout'
+  /** The request could not be written, or its body failed. That is not the app's fault. */
+  | 'request'
   | 'abandoned';
 
 export class AttemptError extends Error {
@@ -30,8 +44,14 @@ export class AttemptError extends Error {
   }
 }
 
-/** The forwarding engine. */
+export interface Cancellable {
+  cancel(): void;
+}
+
+/** The forwarding engine. It reports through callbacks, so that a request costs one promise however often it is tried. */
 export interface Forwarder {
-  /** Resolves at the response headers, or rejects with an AttemptError. */
-  send(attempt: Attempt): Promise<Reply>;
+  /** Gives nothing if the attempt has failed already. */
+  send(attempt: Attempt): Cancellable | undefined;
+  /** Whether the address answers HTTP in time, with any status. */
+  probe(address: Address, timeout: number): Promise<boolean>;
 }

@@ -1,104 +1,156 @@
 import { Readable, type Duplex } from 'node:stream';
 import type { Dispatcher } from 'undici';
-import { messageOf } from '../../core/process/errors.ts';
+import { codeOf, messageOf } from '../../core/process/errors.ts';
 import type { Reply } from '../../core/routing/exchange.ts';
+import { GatewayError } from '../../core/routing/gateway-error.ts';
 import { HeaderList } from '../../core/routing/header-list.ts';
 import { dropNamedByConnection, HOP_BY_HOP } from '../http/hop-by-hop.ts';
-import { AttemptError, type Attempt } from './forwarder.ts';
+import type { Connection } from './connection.ts';
+import { AttemptError, type Attempt, type FailureKind } from './forwarder.ts';
 
 type Controller = Dispatcher.DispatchController;
 type ReceivedHeaders = Record<string, string | string[] | undefined>;
 
+const CLOSED = ['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE'];
+const UNWRITABLE = ['UND_ERR_INVALID_ARG', 'UND_ERR_NOT_SUPPORTED', 'UND_ERR_REQ_CONTENT_LENGTH_MISMATCH'];
+
 /** Receives one reply from undici. A body that arrives with its headers stays a Buffer and needs no stream. */
 export class ReplyReceiver implements Dispatcher.DispatchHandler {
-  readonly #attempt: Attempt;
-  readonly #resolve: (reply: Reply) => void;
-  readonly #reject: (error: AttemptError) => void;
-  #controller: Controller | undefined;
-  #timer: NodeJS.Timeout | undefined;
-  #failure: AttemptError | undefined;
-  #reply: Reply | undefined;
-  #chunks: Buffer[] = [];
-  #stream: Readable | undefined;
-  #ended = false;
+  /** Those whose headers came in the current read. One microtask looks at them after it. */
+  static readonly #begun: ReplyReceiver[] = [];
+  static readonly #streamUnfinished = (): void => {
+    for (let next; (next = ReplyReceiver.#begun.pop());) next.#startStreaming();
+  };
+  static readonly #now = Promise.resolve();
 
-  constructor(attempt: Attempt, resolve: (reply: Reply) => void, reject: (error: AttemptError) => void) {
+  readonly #attempt: Attempt;
+  readonly #connection: Connection;
+  #controller: Controller | undefined;
+  #heard = false;
+  #reply: Reply | undefined;
+  /** Without a length or chunks, only the end of the connection marks the end of the body. */
+  #endsWithConnection = false;
+  #received: Buffer | Buffer[] | undefined;
+  #stream: Readable | undefined;
+  #over = false;
+
+  constructor(attempt: Attempt, connection: Connection) {
     this.#attempt = attempt;
-    this.#resolve = resolve;
-    this.#reject = reject;
-    attempt.exchange.onAbandon = () => this.#fail(new AttemptError('abandoned', 'the client has left'));
+    this.#connection = connection;
   }
 
   onRequestStart(controller: Controller): void {
     this.#controller = controller;
-    if (this.#failure) controller.abort(this.#failure);
+    this.#connection.countRequest();
   }
 
   onRequestSent(): void {
     const { timeout } = this.#attempt;
-    if (timeout === Infinity || this.#reply || this.#failure) return;
-    this.#timer = setTimeout(() => this.#fail(new AttemptError('timeout', `no reply within ${timeout} ms`)), timeout);
+    if (timeout !== Infinity && !this.#reply && !this.#over) this.#connection.startTimer(timeout, this);
+  }
+
+  onTimeout(): void {
+    this.#fail(new AttemptError('timeout', `no reply within ${this.#attempt.timeout} ms`));
+  }
+
+  cancel(): void {
+    if (!this.#over) this.#fail(new AttemptError('abandoned', 'the reply is no longer wanted'));
   }
 
   onRequestUpgrade(_: Controller, status: number, headers: ReceivedHeaders, tunnel: Duplex): void {
-    clearTimeout(this.#timer);
-    tunnel.on('error', () => tunnel.destroy());
-    this.#ended = true;
-    this.#resolve({ status, headers: endToEnd(headers), body: undefined, tunnel });
+    this.#over = true;
+    this.#connection.destroy();
+    tunnel.on('error', () => tunnel.destroy()).once('close', () => this.#attempt.onReplyEnd());
+    this.#attempt.onReply({ status, headers: endToEnd(headers), body: undefined, tunnel });
+  }
+
+  onResponseStarted(): void {
+    this.#heard = true;
   }
 
   onResponseStart(_: Controller, status: number, headers: ReceivedHeaders): void {
     if (status < 200) return;
-    clearTimeout(this.#timer);
-    const reply: Reply = { status, headers: endToEnd(headers), body: undefined };
-    this.#reply = reply;
-    // By then undici has handed over all that came in the same read.
-    queueMicrotask(() => {
-      if (!this.#ended && !this.#failure) this.#resolveStreaming(reply);
-    });
+    this.#connection.stopTimer();
+    this.#reply = { status, headers: endToEnd(headers), body: undefined };
+    this.#endsWithConnection = headers['content-length'] === undefined && headers['transfer-encoding'] === undefined;
+    if (ReplyReceiver.#begun.push(this) === 1) void ReplyReceiver.#now.then(ReplyReceiver.#streamUnfinished);
   }
 
   onResponseData(controller: Controller, chunk: Buffer): void {
-    if (!this.#stream) this.#chunks.push(chunk);
-    else if (!this.#stream.push(chunk)) controller.pause();
-  }
-
-  onResponseEnd(): void {
-    this.#ended = true;
     if (this.#stream) {
-      this.#stream.push(null);
-    } else if (this.#reply) {
-      this.#reply.body = this.#chunks.length > 1 ? Buffer.concat(this.#chunks) : this.#chunks[0];
-      this.#resolve(this.#reply);
+      if (!this.#stream.push(chunk)) controller.pause();
+    } else if (Array.isArray(this.#received)) {
+      this.#received.push(chunk);
+    } else {
+      this.#received = this.#received ? [this.#received, chunk] : chunk;
     }
   }
 
-  onResponseError(_: Controller | undefined, cause: Error): void {
-    this.#fail(new AttemptError(this.#controller ? 'broken' : 'connect', messageOf(cause), { cause }));
+  onResponseEnd(): void {
+    if (this.#over || !this.#reply) return;
+    // undici takes a reset for the end of such a body.
+    const reset = this.#endsWithConnection ? this.#connection.socketError : undefined;
+    if (reset) {
+      queueMicrotask(() => this.onResponseError(undefined, reset));
+      return;
+    }
+    this.#over = true;
+    this.#connection.free();
+    if (this.#stream) {
+      this.#stream.push(null);
+    } else {
+      this.#reply.body = this.#takeReceived();
+      this.#attempt.onReply(this.#reply);
+    }
+    this.#attempt.onReplyEnd();
   }
 
-  #resolveStreaming(reply: Reply): void {
+  onResponseError(_: Controller | undefined, cause: Error): void {
+    if (!this.#over) this.#fail(new AttemptError(this.#kindOf(cause), messageOf(cause), { cause }));
+  }
+
+  #kindOf(cause: Error): FailureKind {
+    const code = codeOf(cause) ?? '';
+    if (cause instanceof GatewayError || UNWRITABLE.includes(code)) return 'request';
+    if (!this.#controller) return 'connect';
+    if (code === 'UND_ERR_HEADERS_TIMEOUT') return 'timeout';
+    return this.#connection.reused && !this.#heard && CLOSED.includes(code) ? 'stale' : 'broken';
+  }
+
+  #takeReceived(): Buffer | undefined {
+    const received = this.#received;
+    this.#received = undefined;
+    return Array.isArray(received) ? Buffer.concat(received) : received;
+  }
+
+  #startStreaming(): void {
+    if (this.#over || !this.#reply) return;
     const stream = new Readable({
-      read: () => this.#controller?.resume(),
+      read: () => {
+        if (!this.#over) this.#controller?.resume();
+      },
       destroy: (error, done) => {
-        this.#fail(new AttemptError('abandoned', 'the reply is no longer wanted'));
+        this.cancel();
         done(error);
       },
     });
     // It can fail before anyone reads it. Whoever does then learns of that from its state.
     stream.on('error', () => undefined);
-    for (const chunk of this.#chunks.splice(0)) stream.push(chunk);
-    reply.body = this.#stream = stream;
-    this.#resolve(reply);
+    const first = this.#takeReceived();
+    if (first) stream.push(first);
+    this.#reply.body = this.#stream = stream;
+    this.#attempt.onReply(this.#reply);
   }
 
   #fail(failure: AttemptError): void {
-    if (this.#failure || this.#ended) return;
-    this.#failure = failure;
-    clearTimeout(this.#timer);
-    this.#controller?.abort(failure);
-    this.#stream?.destroy(failure);
-    this.#reject(failure);
+    this.#over = true;
+    this.#connection.destroy();
+    if (this.#stream) {
+      this.#stream.destroy(failure);
+      this.#attempt.onReplyEnd();
+    } else {
+      this.#attempt.onFailure(failure);
+    }
   }
 }
 

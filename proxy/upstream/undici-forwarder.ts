@@ -1,95 +1,137 @@
 import type { Readable } from 'node:stream';
 import type { SecureContext } from 'node:tls';
-import { Pool } from 'undici';
+import type { buildConnector, Dispatcher } from 'undici';
 import type { AddressGuard } from '../../core/network/address-guard.ts';
 import { createConnector } from '../../core/network/connector.ts';
-import type { Reply } from '../../core/routing/exchange.ts';
-import type { Attempt, Forwarder } from './forwarder.ts';
+import { messageOf } from '../../core/process/errors.ts';
+import type { Connection } from './connection.ts';
+import { ConnectionPool } from './connection-pool.ts';
+import { AttemptError, type Address, type Attempt, type Cancellable, type Forwarder } from './forwarder.ts';
 import { ReplyReceiver } from './reply-receiver.ts';
 
 export interface ConnectionPolicy {
   guard: AddressGuard;
-  tls(): SecureContext | undefined;
+  tls: () => SecureContext | undefined;
+  keepAliveTimeout: number;
 }
 
-// Below the idle limit of common servers, so that we close first and rarely write to a closing connection.
-const KEEP_ALIVE = 4000;
-const SWEEP_INTERVAL = 60_000;
+const SWEEP_INTERVAL = 10_000;
+const PROBE = { method: 'OPTIONS', path: '/', headers: { 'user-agent': 'dynamic-gateway-probe' }, reset: true };
 
 /** Forwards over kept-alive connections, which live outside the table and survive its swaps. */
 export class UndiciForwarder implements Forwarder {
-  readonly #pools = new Map<string, Pool>();
-  readonly #sweep = setInterval(
-    () => this.#retire((pool) => pool.stats.size + pool.stats.connected === 0),
-    SWEEP_INTERVAL,
-  );
-  #policy: ConnectionPolicy;
-
-  constructor(policy: ConnectionPolicy) {
-    this.#policy = policy;
-    this.#sweep.unref();
-  }
+  /** By origin. Apart, so that the registry cannot reach a forbidden address over a hand-written route's connection. */
+  readonly #discovered = new Map<string, ConnectionPool>();
+  readonly #direct = new Map<string, ConnectionPool>();
+  readonly #retired = new Set<ConnectionPool>();
+  readonly #sweep = setInterval(() => this.#forgetEmptyPools(), SWEEP_INTERVAL).unref();
+  #policy: ConnectionPolicy | undefined;
 
   /** Requests that are under way finish on their old connections. */
   setPolicy(policy: ConnectionPolicy): void {
     this.#policy = policy;
-    this.#retire(() => true);
+    this.#retireAll();
   }
 
-  send(attempt: Attempt): Promise<Reply> {
-    const { exchange, headers } = attempt;
-    const { method, path, query, body, upstreamHost } = exchange.request;
-    headers.delete('host');
-    headers.delete('content-length');
-    if (upstreamHost !== undefined) headers.add('host', upstreamHost);
-    if (body?.length !== undefined) headers.add('content-length', String(body.length));
-
-    const options = {
-      method,
-      path: query === undefined ? path : `${path}?${query}`,
-      headers: headers.flat,
-      // undici takes any async iterable, though its types name only streams.
-      body: body?.content() as Buffer | Readable | undefined,
-      upgrade: exchange.isWebSocket ? 'websocket' : null,
-    };
-    return new Promise((resolve, reject) => {
-      this.#poolFor(attempt).dispatch(options, new ReplyReceiver(attempt, resolve, reject));
-    });
-  }
-
-  async close(): Promise<void> {
-    clearInterval(this.#sweep);
-    await Promise.all([...this.#pools.values()].map((pool) => pool.destroy()));
-  }
-
-  #poolFor({ origin, discovered, connectTimeout }: Attempt): Pool {
-    const key = `${origin} ${connectTimeout}${discovered ? '' : ' direct'}`;
-    let pool = this.#pools.get(key);
-    if (!pool) {
-      const policy = this.#policy;
-      const timeout = connectTimeout === Infinity ? 0 : connectTimeout;
-      const connect = createConnector({
-        timeout,
-        guard: discovered ? policy.guard : undefined,
-        tls: () => policy.tls(),
-      });
-      pool = new Pool(origin, {
-        connect,
-        allowH2: false,
-        headersTimeout: 0,
-        bodyTimeout: 0,
-        keepAliveTimeout: KEEP_ALIVE,
-      });
-      this.#pools.set(key, pool);
+  send(attempt: Attempt): Cancellable | undefined {
+    let options: Dispatcher.DispatchOptions | undefined;
+    let connection: Connection;
+    try {
+      options = dispatchOptions(attempt);
+      connection = this.#poolFor(attempt.address).take(attempt.needsNewConnection);
+    } catch (cause) {
+      attempt.onFailure(new AttemptError(options ? 'connect' : 'request', messageOf(cause), { cause }));
+      return undefined;
     }
+    connection.connectTimeout = attempt.connectTimeout;
+    const receiver = new ReplyReceiver(attempt, connection);
+    connection.client.dispatch(options, receiver);
+    return receiver;
+  }
+
+  async probe(address: Address, timeout: number): Promise<boolean> {
+    let connection: Connection | undefined;
+    try {
+      connection = this.#poolFor(address).take(true);
+      connection.connectTimeout = timeout;
+      const { body } = await connection.client.request({ ...PROBE, signal: AbortSignal.timeout(timeout) });
+      body.on('error', () => undefined).destroy();
+      return true;
+    } catch {
+      return false;
+    } finally {
+      connection?.destroy();
+    }
+  }
+
+  close(): void {
+    clearInterval(this.#sweep);
+    this.#retireAll();
+    for (const pool of this.#retired) pool.destroy();
+  }
+
+  #poolFor({ origin, discovered }: Address): ConnectionPool {
+    const pools = discovered ? this.#discovered : this.#direct;
+    let pool = pools.get(origin);
+    if (!pool) pools.set(origin, (pool = this.#createPool(origin, discovered)));
     return pool;
   }
 
-  #retire(unwanted: (pool: Pool) => boolean): void {
-    for (const [key, pool] of this.#pools) {
-      if (!unwanted(pool)) continue;
-      this.#pools.delete(key);
-      void pool.close();
+  #createPool(origin: string, discovered: boolean): ConnectionPool {
+    const policy = this.#policy;
+    if (!policy) throw new Error('the forwarder has no policy yet');
+    const guard = discovered ? policy.guard : undefined;
+    const connectors = new Map<number, buildConnector.connector>();
+    return new ConnectionPool(origin, {
+      keepAliveTimeout: policy.keepAliveTimeout,
+      connector(timeout) {
+        const connector =
+          connectors.get(timeout) ?? createConnector({ timeout: orZero(timeout), guard, tls: policy.tls });
+        connectors.set(timeout, connector);
+        return connector;
+      },
+    });
+  }
+
+  #retireAll(): void {
+    for (const pools of [this.#discovered, this.#direct]) {
+      for (const pool of pools.values()) {
+        pool.retire();
+        this.#retired.add(pool);
+      }
+      pools.clear();
     }
   }
+
+  #forgetEmptyPools(): void {
+    for (const pools of [this.#discovered, this.#direct]) {
+      for (const [origin, pool] of pools) if (pool.isEmpty) pools.delete(origin);
+    }
+    for (const pool of this.#retired) if (pool.isEmpty) this.#retired.delete(pool);
+  }
+}
+
+function dispatchOptions({ exchange, headers, timeout }: Attempt): Dispatcher.DispatchOptions & { servername: string } {
+  const { method, path, query, body, upstreamHost } = exchange.request;
+  headers.delete('host');
+  headers.delete('content-length');
+  if (upstreamHost !== undefined) headers.add('host', upstreamHost);
+  if (body?.length !== undefined) headers.add('content-length', String(body.length));
+  return {
+    method,
+    path: query === undefined ? path : `${path}?${query}`,
+    headers: headers.flat,
+    // undici takes any async iterable, though its types name only streams.
+    body: body?.content() as Buffer | Readable | undefined,
+    upgrade: exchange.isWebSocket ? 'websocket' : null,
+    // The timeout starts at the end of the body, which never comes if the app stops reading.
+    headersTimeout: body ? orZero(Math.max(timeout, exchange.table.settings.idleTimeout)) : 0,
+    // Never sent. Without a constant here, undici would reconnect whenever the Host header changes.
+    servername: 'app',
+  };
+}
+
+/** undici spells "no limit" as 0. */
+function orZero(millis: number): number {
+  return millis === Infinity ? 0 : millis;
 }

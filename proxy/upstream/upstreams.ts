@@ -1,61 +1,104 @@
-import { originOf } from '../../crds/discovered-app.ts';
+import type { Registry } from 'prom-client';
+import type { Log } from '../../core/process/log.ts';
 import type { Exchange, Reply } from '../../core/routing/exchange.ts';
-import { unavailable } from '../../core/routing/gateway-error.ts';
+import { GatewayError } from '../../core/routing/gateway-error.ts';
 import type { HeaderList } from '../../core/routing/header-list.ts';
 import type { Route } from '../../core/routing/table/route.ts';
-import type { Service } from '../../core/routing/table/route-table.ts';
-import { routingFor } from '../../core/routing/table/settings.ts';
-import { eligibleInstances } from './eligible-instances.ts';
-import { AttemptError, type FailureKind, type Forwarder } from './forwarder.ts';
+import type { RouteTable } from '../../core/routing/table/route-table.ts';
+import { Delivery, type DeliveryContext } from './delivery.ts';
+import { Destination } from './destination.ts';
+import type { Forwarder } from './forwarder.ts';
+import { Peers } from './peers.ts';
+import { UpstreamMetrics } from './upstream-metrics.ts';
 
-const STATUS_OF_FAILURE: Record<FailureKind, 502 | 503 | 504> = {
-  connect: 503,
-  broken: 502,
-  timeout: 504,
-  abandoned: 502,
-};
+export interface UpstreamsOptions {
+  registry: Registry;
+  log: Log;
+  /** Instances in this zone are preferred. */
+  zone?: string;
+}
 
-/** Chooses where a request goes, and tries the next instance when it could not connect. */
+const HOPS = 'x-gateway-hops';
+const MOST_HOPS = 8;
+
+/** Takes requests to apps, and holds all that this proxy has learned about them. */
 export class Upstreams {
-  readonly #forwarder: Forwarder;
-  readonly #turns = new WeakMap<Service, number>();
+  readonly #destinations = new Map<string, Destination>();
+  readonly #context: DeliveryContext;
+  readonly #peers: Peers;
+  readonly #zone: string | undefined;
+  #table: RouteTable | undefined;
 
-  constructor(forwarder: Forwarder) {
-    this.#forwarder = forwarder;
+  constructor(forwarder: Forwarder, { registry, log, zone }: UpstreamsOptions) {
+    const metrics = new UpstreamMetrics(registry, {
+      destinations: () => this.#destinations.values(),
+      ejectedInstances: (app) =>
+        this.#table?.services.get(app)?.instances.filter((one) => this.#peers.isEjected(one)).length ?? 0,
+    });
+    this.#context = { forwarder, metrics, failed: new WeakMap() };
+    this.#zone = zone === '' ? undefined : zone;
+    this.#peers = new Peers({
+      probe: (peer, timeout) => forwarder.probe(peer, timeout),
+      onEjected({ app, origin }, cause) {
+        metrics.countEjection(app);
+        log.warn('an instance is ejected', { app, instance: origin, cause });
+      },
+      onReadmitted: ({ app, origin }) => log.info('an instance is readmitted', { app, instance: origin }),
+    });
   }
 
-  async deliver(exchange: Exchange, route: Route, headers: HeaderList): Promise<Reply> {
-    const { settings } = exchange.table;
-    const { name, kind } = route.target;
-    const timeout = route.timeout ?? routingFor(settings, name).timeout;
-    const connectTimeout = route.connectTimeout ?? settings.connectTimeout;
+  /** Instances come from the newest table, so that a late retry cannot reach an address that has changed hands. */
+  follow(table: RouteTable | undefined): void {
+    this.#table = table;
+  }
 
-    let failure: AttemptError | undefined;
-    for (const origin of this.#origins(exchange, route)) {
-      try {
-        const discovered = kind === 'app';
-        return await this.#forwarder.send({ exchange, origin, discovered, headers, timeout, connectTimeout });
-      } catch (error) {
-        if (!(error instanceof AttemptError)) throw error;
-        failure = error;
-        if (error.kind !== 'connect') break;
-      }
+  deliver(exchange: Exchange, route: Route, headers: HeaderList): Promise<Reply> {
+    countHop(headers);
+    const table = this.#table ?? exchange.table;
+    const destination = this.#destinations.get(route.target.name) ?? this.#add(route.target.name, table);
+    destination.follow(table);
+    destination.lastRouteId = route.id;
+    return new Delivery(this.#context, destination, exchange, route, headers).start();
+  }
+
+  /** Drops the state and the metrics of what the table no longer has. */
+  forgetUnlisted(): void {
+    const table = this.#table;
+    for (const [name, destination] of this.#destinations) {
+      if (table) destination.follow(table);
+      const { pending, streams } = destination.admission;
+      const isListed = table?.services.has(name) || table?.routes.get(destination.lastRouteId)?.target.name === name;
+      if (isListed || pending + streams > 0) continue;
+      this.#destinations.delete(name);
+      this.#context.metrics.forget(name);
     }
-    throw unavailable(failure ? STATUS_OF_FAILURE[failure.kind] : 503, failure?.kind ?? 'no_instance', name, failure);
+    const names = [...this.#destinations.keys()];
+    this.#peers.forgetAllBut(names.flatMap((name) => table?.services.get(name)?.instances ?? []));
   }
 
-  /** In round-robin order. */
-  #origins({ table }: Exchange, route: Route): string[] {
-    const { target } = route;
-    if (target.kind === 'origin') return [target.origin];
-    const service = table.services.get(target.name);
-    if (!service || target.kind !== 'app') return [];
-    const instances = eligibleInstances(service, route);
-    const turn = this.#turns.get(service) ?? 0;
-    this.#turns.set(service, turn + 1);
-    const first = turn % instances.length;
-    return [...instances.slice(first), ...instances.slice(0, first)].map((instance) =>
-      originOf(target.secure ? { ...instance, scheme: 'https' } : instance),
-    );
+  /** Stops the probes. */
+  close(): void {
+    this.#peers.forgetAllBut([]);
   }
+
+  #add(name: string, { settings }: RouteTable): Destination {
+    const destination = new Destination(name, settings, {
+      zone: this.#zone,
+      peerOf: (instance, secure) => this.#peers.of(name, instance, secure),
+    });
+    this.#destinations.set(name, destination);
+    return destination;
+  }
+}
+
+/** A count and not a mark, because a route may lead through the gateway a second time on purpose. */
+function countHop(headers: HeaderList): void {
+  const earlier = headers.get(HOPS);
+  if (earlier === undefined) {
+    headers.add(HOPS, '1', HOPS);
+    return;
+  }
+  const hops = Math.max(Number.parseInt(earlier, 10) || 0, 0);
+  if (hops >= MOST_HOPS) throw new GatewayError(508, 'loop', 'The request keeps coming back to the gateway');
+  headers.set(HOPS, String(hops + 1));
 }

@@ -1,0 +1,33 @@
+import { toMillis } from '../../crds/duration.ts';
+import { appSettings } from '../../crds/gateway-config.ts';
+import { routingFor, type Settings } from '../../core/routing/table/settings.ts';
+
+/** How one app is called: `upstream`, with the app's own settings on top and durations in milliseconds. */
+export interface AppPolicy {
+  readonly timeout: number;
+  readonly connectTimeout: number;
+  readonly leastRequests: boolean;
+  readonly maxRequests: number;
+  readonly maxQueued: number;
+  readonly queueTimeout: number;
+  readonly maxConnections: number;
+  readonly failureStatuses: readonly number[];
+  readonly ejectAfterFailures: number;
+  readonly probeInterval: number;
+  readonly breakAfterFailures: number;
+  readonly breakFor: number;
+  readonly retryBudgetPercent: number;
+}
+
+export function appPolicy(settings: Settings, name: string): AppPolicy {
+  const upstream = { ...settings.spec.upstream, ...appSettings(settings.spec, name).upstream };
+  return {
+    ...upstream,
+    timeout: routingFor(settings, name).timeout,
+    connectTimeout: settings.connectTimeout,
+    leastRequests: upstream.balancing === 'LeastRequests',
+    queueTimeout: toMillis(upstream.queueTimeout),
+    probeInterval: toMillis(upstream.probeInterval),
+    breakFor: toMillis(upstream.breakFor),
+  };
+}

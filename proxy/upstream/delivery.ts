@@ -1,0 +1,243 @@
+import { codeOf } from '../../core/process/errors.ts';
+import type { Breaker, CallOutcome, Permit } from '../../core/routing/breaker.ts';
+import type { Exchange, Reply } from '../../core/routing/exchange.ts';
+import { GatewayError, unavailable } from '../../core/routing/gateway-error.ts';
+import type { HeaderList } from '../../core/routing/header-list.ts';
+import type { Route } from '../../core/routing/table/route.ts';
+import type { Applicant, Refusal } from './admission.ts';
+import type { Balancer } from './balancer.ts';
+import type { Destination } from './destination.ts';
+import type { Address, Attempt, AttemptError, Cancellable, Forwarder } from './forwarder.ts';
+import type { Peer } from './peer.ts';
+import type { UpstreamMetrics } from './upstream-metrics.ts';
+
+export interface DeliveryContext {
+  readonly forwarder: Forwarder;
+  readonly metrics: UpstreamMetrics;
+  /** Where a request has failed so far. If it is delivered to the same destination again, that is a retry. */
+  readonly failed: WeakMap<Exchange, { destination: Destination; tried: Peer[] }>;
+}
+
+const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
+// A refusal costs next to nothing, but a request does not wait out the timeout of every instance.
+const MOST_CONNECT_TIMEOUTS = 3;
+const NOWHERE: Address = { origin: '', discovered: true };
+
+/** One request on its way to an app: through the queue and the breaker, then to one instance after another. */
+export class Delivery implements Applicant, Attempt {
+  readonly exchange: Exchange;
+  readonly headers: HeaderList;
+  readonly timeout: number;
+  readonly connectTimeout: number;
+  address = NOWHERE;
+  needsNewConnection = false;
+  readonly #context: DeliveryContext;
+  readonly #destination: Destination;
+  readonly #route: Route;
+  readonly #result = Promise.withResolvers<Reply>();
+  #breaker: Breaker | undefined;
+  #permit: Permit | undefined;
+  #balancer: Balancer | undefined;
+  #peer: Peer | undefined;
+  #repliesWhenSent = 0;
+  #tried: Peer[] | undefined;
+  #connectFailures = 0;
+  #connectTimeouts = 0;
+  #underWay: Cancellable | undefined;
+
+  constructor(
+    context: DeliveryContext,
+    destination: Destination,
+    exchange: Exchange,
+    route: Route,
+    headers: HeaderList,
+  ) {
+    this.exchange = exchange;
+    this.headers = headers;
+    this.timeout = route.timeout ?? destination.policy.timeout;
+    this.connectTimeout = route.connectTimeout ?? destination.policy.connectTimeout;
+    this.#context = context;
+    this.#destination = destination;
+    this.#route = route;
+  }
+
+  start(): Promise<Reply> {
+    const { exchange } = this;
+    const { admission, policy } = this.#destination;
+    if (exchange.abandoned) {
+      this.#reject(502, 'abandoned');
+    } else if (this.#isWithinBudget()) {
+      const { method, body } = exchange.request;
+      const { retryBody } = exchange.table.settings.limits;
+      if (body && IDEMPOTENT.has(method) && (body.length ?? 0) <= retryBody) body.hold(retryBody);
+      exchange.onAbandon = () => this.#abandon();
+      admission.apply(this, policy);
+    } else {
+      this.onRefused('retry_budget');
+    }
+    return this.#result.promise;
+  }
+
+  onRefused(reason: Refusal | 'retry_budget' | 'breaker_open'): void {
+    this.#context.metrics.countRefusal(this.#destination.name, reason);
+    this.#reject(503, reason);
+  }
+
+  onAdmitted(): void {
+    const { target } = this.#route;
+    if (target.kind === 'origin') {
+      this.#send({ origin: target.origin, discovered: false });
+      return;
+    }
+    this.#breaker = this.#destination.breaker;
+    this.#permit = this.#breaker?.acquire();
+    if (this.#breaker && this.#permit === undefined) {
+      this.#leave('ignored');
+      this.onRefused('breaker_open');
+      return;
+    }
+    this.#balancer = this.#destination.balancerFor(this.#route);
+    const peer = this.#choose();
+    if (peer) {
+      this.#sendTo(peer);
+    } else {
+      this.#leave('ignored');
+      this.#reject(503, 'no_instance');
+    }
+  }
+
+  onReply(reply: Reply): void {
+    const { policy, admission } = this.#destination;
+    const { status } = reply;
+    const failed = status >= 400 && policy.failureStatuses.includes(status);
+    if (this.#peer) this.#peer.replies++;
+    if (failed) this.#peer?.fail(policy, `it answered ${status}`);
+    else this.#peer?.succeed();
+    if (status >= 400) this.#rememberFailure();
+    admission.streams++;
+    this.#leave(failed ? this.#blame() : 'success');
+    this.#result.resolve(reply);
+  }
+
+  onReplyEnd(): void {
+    this.#destination.admission.streams--;
+    if (this.#peer) this.#peer.active--;
+  }
+
+  onFailure(failure: AttemptError): void {
+    const { kind, cause } = failure;
+    if (this.#peer) this.#peer.active--;
+    if (kind === 'abandoned' || kind === 'request') {
+      if (kind === 'abandoned' && this.#isSilent() && this.#balancer?.size !== 1)
+        this.#peer?.suspect(this.#destination.policy);
+      this.#leave('ignored');
+      if (kind === 'abandoned') this.#reject(502, kind, failure);
+      else this.#result.reject(cause instanceof GatewayError ? cause : unwritable(failure));
+      return;
+    }
+
+    this.#context.metrics.countFailure(this.#destination.name, kind);
+    this.#rememberFailure();
+    if (kind === 'stale' && this.#replay()) return;
+    if (this.#peer) this.#judge(this.#peer, failure);
+    if (kind === 'connect' && this.#failOver(failure)) return;
+
+    // An app that refuses connections is cheap to call, and a breaker would only delay its return.
+    this.#leave(kind === 'connect' && this.#connectTimeouts === 0 ? 'ignored' : this.#blame());
+    if (kind === 'connect') this.#reject(503, kind, failure);
+    else if (kind === 'timeout') this.#reject(504, kind, failure);
+    else this.#reject(502, 'broken', failure);
+  }
+
+  #isWithinBudget(): boolean {
+    const { retryBudget, policy, name } = this.#destination;
+    const earlier = this.#context.failed.get(this.exchange);
+    if (earlier?.destination !== this.#destination) {
+      retryBudget.earn(policy.retryBudgetPercent);
+      return true;
+    }
+    this.#tried = earlier.tried;
+    if (!retryBudget.spend()) return false;
+    this.#context.metrics.countResend(name, 'retry');
+    return true;
+  }
+
+  #choose(): Peer | undefined {
+    return this.#balancer?.choose(this.#destination.policy.leastRequests, this.#tried);
+  }
+
+  #sendTo(peer: Peer): void {
+    this.#peer = peer;
+    this.#repliesWhenSent = peer.replies;
+    peer.active++;
+    this.#send(peer);
+  }
+
+  #send(address: Address): void {
+    this.address = address;
+    this.#underWay = this.#context.forwarder.send(this) ?? this.#underWay;
+  }
+
+  /** Needs no budget: only an earlier reply can have left a connection to go stale. */
+  #replay(): boolean {
+    const { method, body } = this.exchange.request;
+    if (!IDEMPOTENT.has(method) || body?.replayable === false) return false;
+    this.needsNewConnection = true;
+    this.#context.metrics.countResend(this.#destination.name, 'replay');
+    const peer = this.#choose();
+    if (peer) this.#sendTo(peer);
+    else this.#send(this.address);
+    return true;
+  }
+
+  #failOver({ cause }: AttemptError): boolean {
+    if (codeOf(cause) === 'UND_ERR_CONNECT_TIMEOUT' && ++this.#connectTimeouts >= MOST_CONNECT_TIMEOUTS) return false;
+    if (++this.#connectFailures >= (this.#balancer?.size ?? 0)) return false;
+    if (this.exchange.request.body?.replayable === false) return false;
+    const peer = this.#choose();
+    if (!peer) return false;
+    this.#context.metrics.countResend(this.#destination.name, 'failover');
+    this.#sendTo(peer);
+    return true;
+  }
+
+  /** An instance that cannot be reached, or has answered nobody for a whole timeout, gets no second chance. */
+  #judge(peer: Peer, { kind, message }: AttemptError): void {
+    const { policy } = this.#destination;
+    if (kind === 'connect' || (kind === 'timeout' && this.#isSilent())) peer.eject(policy, message);
+    else peer.fail(policy, message);
+  }
+
+  #isSilent(): boolean {
+    return this.#peer?.replies === this.#repliesWhenSent;
+  }
+
+  /** A failure counts against the whole app only if it has no healthy instance left. */
+  #blame(): CallOutcome {
+    return this.#balancer?.hasHealthy() ? 'ignored' : 'failure';
+  }
+
+  #rememberFailure(): void {
+    this.#tried ??= [];
+    if (this.#peer) this.#tried.push(this.#peer);
+    this.#context.failed.set(this.exchange, { destination: this.#destination, tried: this.#tried });
+  }
+
+  #abandon(): void {
+    if (this.#destination.admission.withdraw(this)) this.#reject(502, 'abandoned');
+    else this.#underWay?.cancel();
+  }
+
+  #leave(outcome: CallOutcome): void {
+    if (this.#permit !== undefined) this.#breaker?.settle(this.#permit, outcome);
+    this.#destination.admission.leave();
+  }
+
+  #reject(status: 502 | 503 | 504, code: string, cause?: AttemptError): void {
+    this.#result.reject(unavailable(status, code, this.#destination.name, cause));
+  }
+}
+
+function unwritable(cause: AttemptError): GatewayError {
+  return new GatewayError(500, 'unwritable', 'The request cannot be forwarded as the filters have left it', { cause });
+}

@@ -1,0 +1,77 @@
+import { Breaker } from '../../core/routing/breaker.ts';
+import type { Route } from '../../core/routing/table/route.ts';
+import type { RouteTable, Service } from '../../core/routing/table/route-table.ts';
+import type { Settings } from '../../core/routing/table/settings.ts';
+import { Admission } from './admission.ts';
+import { appPolicy, type AppPolicy } from './app-policy.ts';
+import type { Balancer } from './balancer.ts';
+import { RetryBudget } from './retry-budget.ts';
+import { Roster, type RosterOptions } from './roster.ts';
+
+const TRIAL_CALLS = 3;
+
+/** What all requests to one app, or to one host that routes name by URL, have in common. It outlives tables. */
+export class Destination {
+  readonly name: string;
+  readonly admission = new Admission();
+  readonly retryBudget = new RetryBudget();
+  policy: AppPolicy;
+  /** Only an app has one, and only if it is switched on. */
+  breaker: Breaker | undefined;
+  /** Shows that a host is still in use, without a walk through all routes. */
+  lastRouteId = '';
+  readonly #rosterOptions: RosterOptions;
+  #settings: Settings;
+  #roster: Roster | undefined;
+
+  constructor(name: string, settings: Settings, rosterOptions: RosterOptions) {
+    this.name = name;
+    this.policy = appPolicy(settings, name);
+    this.#settings = settings;
+    this.#rosterOptions = rosterOptions;
+  }
+
+  /** Catches up with the table that is being served. A request that began under an older one changes nothing. */
+  follow({ settings, services }: RouteTable): void {
+    if (settings !== this.#settings) this.#configure(settings);
+    const service = services.get(this.name);
+    if (service !== this.#roster?.service) this.#list(service);
+  }
+
+  balancerFor(route: Route): Balancer | undefined {
+    return this.#roster?.balancerFor(route);
+  }
+
+  #configure(settings: Settings): void {
+    const { breakAfterFailures, breakFor } = this.policy;
+    this.#settings = settings;
+    this.policy = appPolicy(settings, this.name);
+    if (breakAfterFailures !== this.policy.breakAfterFailures || breakFor !== this.policy.breakFor)
+      this.#resetBreaker();
+  }
+
+  #list(service: Service | undefined): void {
+    const known = new Set(this.#roster?.service.instances.map(({ id, changedAt }) => `${changedAt ?? 0} ${id}`));
+    this.#roster = service && new Roster(service, this.#rosterOptions);
+    // A new instance need not wait for a breaker that the old ones have opened.
+    const grew = service?.instances.some(({ id, changedAt }) => !known.has(`${changedAt ?? 0} ${id}`));
+    if (grew) this.#resetBreaker();
+  }
+
+  #resetBreaker(): void {
+    const { breakAfterFailures: calls, breakFor } = this.policy;
+    this.breaker =
+      calls === 0 || !this.#roster
+        ? undefined
+        : new Breaker({
+            failureRate: 100,
+            slowCallRate: 100,
+            slowCallDuration: Infinity,
+            windowUnit: 'calls',
+            windowSize: calls,
+            minimumCalls: calls,
+            openFor: breakFor,
+            trialCalls: TRIAL_CALLS,
+          });
+  }
+}

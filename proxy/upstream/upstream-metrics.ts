@@ -1,0 +1,68 @@
+import { Counter, type Registry } from 'prom-client';
+import { sampledGauge } from '../../core/process/admin-server.ts';
+import type { Destination } from './destination.ts';
+
+export interface UpstreamSources {
+  destinations(): Iterable<Destination>;
+  ejectedInstances(app: string): number;
+}
+
+type AppCounter = Counter<'app' | 'reason'>;
+
+/** Counted only when something goes wrong, or read when scraped: a healthy request costs nothing here. */
+export class UpstreamMetrics {
+  readonly #failures: AppCounter;
+  readonly #resends: AppCounter;
+  readonly #refusals: AppCounter;
+  readonly #ejections: Counter<'app'>;
+  readonly #reasons = new Set<string>();
+
+  constructor(registry: Registry, sources: UpstreamSources) {
+    const counter = <Label extends string>(name: string, help: string, labelNames: Label[]): Counter<Label> =>
+      new Counter({ name: `dynamic_gateway_upstream_${name}_total`, help, labelNames, registers: [registry] });
+    this.#failures = counter('failures', 'Attempts that got no reply, also those made good later.', ['app', 'reason']);
+    this.#resends = counter('resends', 'Further attempts: failover, replay or retry.', ['app', 'reason']);
+    this.#refusals = counter('refusals', 'Requests that got 503 to protect the app or the gateway.', ['app', 'reason']);
+    this.#ejections = counter('ejections', 'Times that an instance was ejected.', ['app']);
+
+    const gauge = (name: string, help: string, read: (destination: Destination) => number): void =>
+      sampledGauge(registry, { name: `dynamic_gateway_upstream_${name}`, help, labelNames: ['app'] }, () =>
+        [...sources.destinations()].map((destination) => [{ app: destination.name }, read(destination)]),
+      );
+    gauge('pending_requests', 'Requests that wait for response headers.', ({ admission }) => admission.pending);
+    gauge('queued_requests', 'Requests that wait for their turn.', ({ admission }) => admission.queued);
+    gauge('open_streams', 'Streamed replies and WebSockets that are open.', ({ admission }) => admission.streams);
+    gauge('ejected_instances', 'Instances that are UP but ejected.', ({ name }) => sources.ejectedInstances(name));
+    gauge('breaker_open', "1 while the app's breaker is open or half open.", ({ breaker }) =>
+      Number(breaker !== undefined && breaker.state !== 'closed'),
+    );
+  }
+
+  countFailure(app: string, reason: string): void {
+    this.#count(this.#failures, app, reason);
+  }
+
+  countResend(app: string, reason: 'failover' | 'replay' | 'retry'): void {
+    this.#count(this.#resends, app, reason);
+  }
+
+  countRefusal(app: string, reason: string): void {
+    this.#count(this.#refusals, app, reason);
+  }
+
+  countEjection(app: string): void {
+    this.#ejections.inc({ app });
+  }
+
+  forget(app: string): void {
+    this.#ejections.remove({ app });
+    for (const counter of [this.#failures, this.#resends, this.#refusals]) {
+      for (const reason of this.#reasons) counter.remove({ app, reason });
+    }
+  }
+
+  #count(counter: AppCounter, app: string, reason: string): void {
+    this.#reasons.add(reason);
+    counter.inc({ app, reason });
+  }
+}
