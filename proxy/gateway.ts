@@ -1,4 +1,5 @@
 import type { Registry } from 'prom-client';
+import { toMillis } from '../crds/duration.ts';
 import { describeFaults } from '../crds/faults.ts';
 import type { GatewayConfigSpec } from '../crds/gateway-config.ts';
 import type { IssuerFactory } from '../core/auth/issuers.ts';
@@ -28,6 +29,7 @@ export interface GatewayOptions {
   log: Log;
   registry: Registry;
   authenticators: readonly Authenticator[];
+  zone: string | undefined;
   /** Called when the settings, or a Secret that they name, have changed. */
   onSettings(settings: Settings): void;
 }
@@ -41,11 +43,11 @@ export class Gateway implements TableConsumer {
   serving: Serving | undefined;
   readonly #options: GatewayOptions;
   readonly #issuers: IssuerFactory;
-  readonly #forwarder = new UndiciForwarder({ guard: new AddressGuard(undefined), tls: () => undefined });
-  readonly #upstreams = new Upstreams(this.#forwarder);
   readonly #traffic: Traffic;
   readonly #portal: Portal;
   readonly #validation: Validation;
+  readonly #forwarder = new UndiciForwarder();
+  readonly #upstreams: Upstreams;
   #config: ActiveConfig | undefined;
   #cleanUp: NodeJS.Timeout | undefined;
 
@@ -55,6 +57,7 @@ export class Gateway implements TableConsumer {
     this.#traffic = new Traffic(options.registry, options.log);
     this.#portal = new Portal(options.documents, options.log);
     this.#validation = new Validation(options.documents, options.registry, options.log);
+    this.#upstreams = new Upstreams(this.#forwarder, options);
     this.metrics = new ProxyMetrics(options.registry, {
       table: () => this.serving?.table,
       configGeneration: () => this.#config?.generation ?? 0,
@@ -76,19 +79,22 @@ export class Gateway implements TableConsumer {
     if (table && !kept) this.#options.secrets.keepOnly(sectionsWithSecrets(table.settings.spec));
     this.#config = config;
     this.serving = table && { table, pipeline: kept ?? this.#configure(table.settings) };
+    this.#upstreams.follow(table);
     this.#cleanUp ??= setTimeout(() => {
       this.#cleanUp = undefined;
       this.metrics.forgetAllBut(this.serving?.table);
       this.#traffic.state.forgetAllBut(this.serving?.table);
+      this.#upstreams.forgetUnlisted();
     }, CLEAN_UP_DELAY).unref();
   }
 
   async close(): Promise<void> {
     clearTimeout(this.#cleanUp);
-    await this.#traffic.close();
     this.#portal.close();
     this.#validation.close();
-    await this.#forwarder.close();
+    this.#upstreams.close();
+    this.#forwarder.close();
+    await this.#traffic.close();
   }
 
   #configure(settings: Settings): Pipeline {
@@ -99,6 +105,7 @@ export class Gateway implements TableConsumer {
     this.#forwarder.setPolicy({
       guard: new AddressGuard(discovery.allowedNetworks),
       tls: () => clientTls(upstream.tls, secrets.read),
+      keepAliveTimeout: toMillis(upstream.keepAliveTimeout),
     });
     this.#traffic.configure(settings.spec.redis, secrets.read);
     this.#options.onSettings(settings);

@@ -27,6 +27,7 @@ export interface ProxyOptions extends ListenerTimeouts {
   host?: string;
   port: number;
   accessLog: boolean;
+  zone?: string;
   secretPollInterval: number;
   /** How long to keep serving after readiness fails, while balancers take notice. */
   shutdownDelay: number;
@@ -53,6 +54,7 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
     documents: new StoredDocuments(store, resources.apps, stopped.signal),
     log,
     registry,
+    zone: options.zone,
     authenticators: options.authenticators,
     onSettings: (settings) => listener.limitHeaders(settings.limits.requestHeaders),
   });

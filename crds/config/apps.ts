@@ -3,6 +3,7 @@ import { durationOrNone } from '../duration.ts';
 import { pathPrefix, port, secretRef } from '../fields.ts';
 import { step } from '../route-definition.ts';
 import { documentPath } from './discovery.ts';
+import { appUpstream } from './upstream.ts';
 import { appValidation } from './validation.ts';
 
 export const app = z.strictObject({
@@ -18,6 +19,7 @@ export const app = z.strictObject({
     .describe('Sent when fetching the document: the keys `username` and `password`, or `token`.'),
   scheme: z.enum(['http', 'https']).optional().describe('Which port to use. Unset: the secure one, if it is enabled.'),
   timeout: durationOrNone.optional().describe('Overrides `timeout` for this app.'),
+  upstream: appUpstream.optional().describe('Overrides these fields of `upstream` for this app.'),
   priority: z.int32().optional().describe('The higher one holds a path that two apps claim. Unset means 0.'),
   allowCatchAll: z.boolean().optional().describe('Serves an operation that catches every path (`/**`).'),
   validation: appValidation.optional().describe('Overrides `validation` for this app.'),

@@ -29,7 +29,7 @@ export async function listenLocally(server, { port = 0, host = '127.0.0.1' } = {
 
 /**
  * An app that serves `document` at `docPath`, and answers anything else with `handle`, or by echoing the request.
- * `document` and `handle` can be changed while it runs. `requests` has all but the document fetches.
+ * `document` and `handle` can be changed while it runs. `requests` has all but document fetches and probes.
  */
 export async function startApp({ name = 'app', document, docPath = '/v3/api-docs', handle, ...address } = {}) {
   const app = { name, document, handle, requests: [], documentFetches: 0 };
@@ -40,7 +40,7 @@ export async function startApp({ name = 'app', document, docPath = '/v3/api-docs
       return app.document ? json(app.document) : outgoing.writeHead(404).end();
     }
     const seen = { name, method: incoming.method, url: incoming.url, headers: incoming.headers };
-    app.requests.push(seen);
+    if (seen.headers['user-agent'] !== 'dynamic-gateway-probe') app.requests.push(seen);
     if (app.handle) return app.handle(incoming, outgoing);
     seen.body = await text(incoming).catch(() => undefined);
     return json(seen);

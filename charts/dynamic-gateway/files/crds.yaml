@@ -292,6 +292,65 @@ spec:
                         description: Overrides `timeout` for this app.
                         type: string
                         pattern: ^(none|([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                      upstream:
+                        description: Overrides these fields of `upstream` for this app.
+                        type: object
+                        properties:
+                          balancing:
+                            type: string
+                            enum:
+                              - RoundRobin
+                              - LeastRequests
+                            description: How an instance is chosen. Both honour weights.
+                          maxRequests:
+                            type: integer
+                            minimum: 1
+                            maximum: 2147483647
+                            description: Requests that may wait for the reply of one app at a time. More are queued.
+                          maxQueued:
+                            type: integer
+                            minimum: 0
+                            maximum: 2147483647
+                            description: Requests that may be queued for one app. More get 503.
+                          queueTimeout:
+                            type: string
+                            pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                            description: How long a request may be queued before it gets 503.
+                          maxConnections:
+                            type: integer
+                            minimum: 1
+                            maximum: 2147483647
+                            description: Connections in use to one app, streams and WebSockets included.
+                          failureStatuses:
+                            type: array
+                            description: Replies that count as a failure of the instance.
+                            items:
+                              type: integer
+                              minimum: 400
+                              maximum: 599
+                          ejectAfterFailures:
+                            type: integer
+                            minimum: 1
+                            maximum: 2147483647
+                            description: Failures in a row after which an instance is ejected.
+                          probeInterval:
+                            type: string
+                            pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                            description: Until the first probe of an ejected instance. It grows to ten times this.
+                          breakAfterFailures:
+                            type: integer
+                            minimum: 0
+                            maximum: 2147483647
+                            description: "Failures in a row, with no healthy instance, that open the app's breaker. 0: never."
+                          breakFor:
+                            type: string
+                            pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                            description: How long the breaker answers 503 before it lets trial requests through.
+                          retryBudgetPercent:
+                            type: integer
+                            minimum: 0
+                            maximum: 2147483647
+                            description: What the Retry filter may add to the requests to one app, beyond 10 a second.
                       priority:
                         description: The higher one holds a path that two apps claim. Unset means 0.
                         type: integer
@@ -591,9 +650,19 @@ spec:
                       description: How long connecting may take before another instance is tried.
                       type: string
                       pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                    keepAliveTimeout:
+                      default: 4s
+                      description: How long an unused connection is kept. Keep it below the apps' own.
+                      type: string
+                      pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
                     idleTimeout:
                       default: 5m
                       description: How long a body or a WebSocket may stay silent.
+                      type: string
+                      pattern: ^(none|([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                    requestBodyTimeout:
+                      default: 1m
+                      description: How far a client may fall behind sending its body at 500 bytes a second.
                       type: string
                       pattern: ^(none|([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
                     tls:
@@ -627,6 +696,76 @@ spec:
                               maxLength: 253
                               pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
                               description: Name of a Secret in this namespace.
+                    balancing:
+                      default: RoundRobin
+                      description: How an instance is chosen. Both honour weights.
+                      type: string
+                      enum:
+                        - RoundRobin
+                        - LeastRequests
+                    maxRequests:
+                      default: 1000
+                      description: Requests that may wait for the reply of one app at a time. More are queued.
+                      type: integer
+                      minimum: 1
+                      maximum: 2147483647
+                    maxQueued:
+                      default: 1000
+                      description: Requests that may be queued for one app. More get 503.
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                    queueTimeout:
+                      default: 1s
+                      description: How long a request may be queued before it gets 503.
+                      type: string
+                      pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                    maxConnections:
+                      default: 10000
+                      description: Connections in use to one app, streams and WebSockets included.
+                      type: integer
+                      minimum: 1
+                      maximum: 2147483647
+                    failureStatuses:
+                      default:
+                        - 500
+                        - 502
+                        - 503
+                        - 504
+                      description: Replies that count as a failure of the instance.
+                      type: array
+                      items:
+                        type: integer
+                        minimum: 400
+                        maximum: 599
+                    ejectAfterFailures:
+                      default: 5
+                      description: Failures in a row after which an instance is ejected.
+                      type: integer
+                      minimum: 1
+                      maximum: 2147483647
+                    probeInterval:
+                      default: 1s
+                      description: Until the first probe of an ejected instance. It grows to ten times this.
+                      type: string
+                      pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                    breakAfterFailures:
+                      default: 20
+                      description: "Failures in a row, with no healthy instance, that open the app's breaker. 0: never."
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
+                    breakFor:
+                      default: 5s
+                      description: How long the breaker answers 503 before it lets trial requests through.
+                      type: string
+                      pattern: ^(([0-9]+(\.[0-9]+)?(ms|s|m|h|d))+|[Pp]([0-9]+[Dd])?([Tt]([0-9]+[Hh])?([0-9]+[Mm])?([0-9]+(\.[0-9]+)?[Ss])?)?)$
+                    retryBudgetPercent:
+                      default: 20
+                      description: What the Retry filter may add to the requests to one app, beyond 10 a second.
+                      type: integer
+                      minimum: 0
+                      maximum: 2147483647
                 limits:
                   description: Size limits.
                   default: {}
@@ -654,7 +793,7 @@ spec:
                       pattern: ^([1-9][0-9]*)(B|Ki|KiB|KB|Mi|MiB|MB|Gi|GiB|GB)$
                     documentDepth:
                       default: 200
-                      description: Nesting within a document.
+                      description: Nesting within a document or a listing.
                       type: integer
                       minimum: 8
                       maximum: 1000
