@@ -59,6 +59,7 @@ export function addProxyOptions(command: Command, { shutdownDelay }: ServerDefau
   const accessLog = /^(1|true)$/i.test(process.env.GATEWAY_ACCESS_LOG ?? '');
   command
     .addOption(portOption('--port', 'port for requests', 8080))
+    .addOption(portOption('--tls-port', 'port for https, once the GatewayConfig has `tls`', 8443))
     // Not through `env`: commander would read GATEWAY_ACCESS_LOG=false as "on".
     .addOption(new Option('--access-log', 'log every request (env: GATEWAY_ACCESS_LOG)').default(accessLog))
     .addOption(durationOption('--keep-alive-timeout', 'how long an idle client connection stays open', '11m'))
