@@ -55,7 +55,7 @@ export class Leader implements Term, TableConsumer {
   readonly hooks: DiscoveryHooks;
   builder: TableBuilder | undefined;
   readonly #options: LeaderOptions;
-  readonly #poller = new Poller((spec, signal) => this.#poll(spec, signal));
+  readonly #poller = new Poller((spec, signal) => (this.#polling = this.#poll(spec, signal)));
   /** By route group. */
   readonly #apps = new Map<string, AppReconciler>();
   readonly #sources: Map<string, SourceReconciler>;
@@ -63,6 +63,7 @@ export class Leader implements Term, TableConsumer {
   readonly #appStatus: Task;
   readonly #routeStatus: Task;
   #config: ActiveConfig | undefined;
+  #polling: Promise<void> | undefined;
   #secretFaults: readonly Fault[] = [];
 
   constructor(options: LeaderOptions, signal: AbortSignal) {
@@ -102,10 +103,15 @@ export class Leader implements Term, TableConsumer {
     await feedTables(resources, this.#options.catalog, this, signal);
   }
 
-  /** Polls Eureka and fetches every document again, now. */
-  refresh(): void {
+  /** Polls Eureka, and reads every document and route source again. */
+  async refresh(): Promise<void> {
+    // If a poll were cut short, frequent refreshes could keep a slow one from ever ending.
+    await this.#polling;
+    if (this.signal.aborted) return;
     this.#poller.restart(this.#spec);
     for (const app of this.#apps.values()) app.documents.refetch();
+    for (const source of this.#sources.values()) source.restart(this.#spec);
+    this.onProgress();
   }
 
   prepare({ spec }: Settings): Promise<void> {

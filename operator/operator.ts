@@ -1,19 +1,23 @@
 import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
+import type { Router } from 'express';
 import type { Registry } from 'prom-client';
 import { messageOf } from '../core/process/errors.ts';
 import { aborted } from '../core/process/shutdown.ts';
+import { actuatorRouter, type ActuatorOptions } from './actuator/actuator.ts';
 import { runForLeader } from './leader-election.ts';
 import { Leader, type LeaderOptions } from './leader.ts';
 import { OperatorMetrics } from './metrics.ts';
-import { configSource } from './sources/config-source.ts';
+import { refreshRequests } from './refresh.ts';
+import { builtInSources } from './sources/built-in.ts';
 
-export interface OperatorOptions extends Omit<LeaderOptions, 'metrics'> {
+export interface OperatorOptions extends Omit<LeaderOptions, 'metrics'>, ActuatorOptions {
   registry: Registry;
   leaseDuration: number;
 }
 
 export interface Operator {
+  readonly adminRouter: Router;
   /** Ready once its first lists are in, whether or not it leads. */
   isReady(): boolean;
   stop(): Promise<void>;
@@ -24,6 +28,8 @@ export function startOperator(options: OperatorOptions): Operator {
   const metrics = new OperatorMetrics(options.registry, resources);
   const identity = `${hostname()}_${randomUUID().slice(0, 8)}`;
   const stopping = new AbortController();
+  const sources = [...builtInSources(options.catalog), ...options.sources];
+  let leader: Leader | undefined;
   let ready = false;
 
   const lead = (term: AbortSignal): void => {
@@ -32,8 +38,10 @@ export function startOperator(options: OperatorOptions): Operator {
     term.addEventListener('abort', () => {
       log.info('no longer leading', { identity });
       metrics.setLeading(false);
+      leader = undefined;
     });
-    void new Leader({ ...options, sources: [configSource, ...options.sources], metrics }, term).start();
+    leader = new Leader({ ...options, sources, metrics }, term);
+    void leader.start();
   };
   const onError = (error: unknown): void => {
     metrics.countError('lease');
@@ -43,8 +51,18 @@ export function startOperator(options: OperatorOptions): Operator {
     ready = true;
     return runForLeader({ store, identity, leaseDuration, lead, onError }, stopping.signal);
   });
+  const refresh = refreshRequests(
+    {
+      store,
+      resources,
+      leader: () => leader,
+      onError: (error) => log.warn('cannot ask the leader for a refresh', { cause: messageOf(error) }),
+    },
+    stopping.signal,
+  );
 
   return {
+    adminRouter: actuatorRouter(options, refresh, stopping.signal),
     isReady: () => ready && !stopping.signal.aborted,
     stop() {
       stopping.abort();

@@ -1,4 +1,5 @@
 import type { Registry } from 'prom-client';
+import { actuatorHealth } from '../../core/process/actuator-health.ts';
 import { createMetricsRegistry, sampledGauge, startAdminServer } from '../../core/process/admin-server.ts';
 import { messageOf } from '../../core/process/errors.ts';
 import type { Log } from '../../core/process/log.ts';
@@ -6,6 +7,7 @@ import { GatewayResources } from '../../core/store/gateway-resources.ts';
 import type { ResourceStore } from '../../core/store/resource-store.ts';
 import { startOperator, type OperatorOptions } from '../../operator/operator.ts';
 import { startProxy, type ProxyOptions } from '../../proxy/proxy.ts';
+import { onlineIssuers } from '../../proxy/token-issuers.ts';
 import { NO_PLUGINS, type Extensions } from '../plugins/extensions.ts';
 
 interface Shared {
@@ -21,7 +23,7 @@ export interface CommonFlags {
   secretPollInterval: number;
 }
 export type ProxyFlags = Omit<ProxyOptions, keyof Shared | keyof Extensions>;
-export type OperatorFlags = Omit<OperatorOptions, keyof Shared | keyof Extensions>;
+export type OperatorFlags = Omit<OperatorOptions, keyof Shared | keyof Extensions | 'issuers'>;
 
 export interface ServeOptions extends Pick<Shared, 'store' | 'log'>, Partial<Extensions> {
   flags: CommonFlags;
@@ -47,14 +49,15 @@ export async function serve(options: ServeOptions): Promise<Served> {
   const shared = { ...NO_PLUGINS, ...options, resources, registry };
 
   const proxy = options.proxy && (await startProxy({ ...options.proxy, ...shared }));
-  const operator = options.operator && startOperator({ ...options.operator, ...shared });
+  const operator = options.operator && startOperator({ ...options.operator, ...shared, issuers: onlineIssuers(log) });
   const parts = [proxy, operator].filter((part) => part !== undefined);
+  const isReady = (): boolean => parts.every((part) => part.isReady());
   const admin = await startAdminServer({
     host: flags.host,
     port: flags.adminPort,
     metrics: registry,
-    isReady: () => parts.every((part) => part.isReady()),
-    routers: proxy ? [proxy.adminRouter] : [],
+    isReady,
+    routers: [actuatorHealth(isReady), ...parts.map(({ adminRouter }) => adminRouter)],
   });
   log.info('listening', { port: proxy?.port, adminPort: admin.port });
 

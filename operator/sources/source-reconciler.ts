@@ -1,13 +1,20 @@
-import { CONFIG_SOURCE } from '../../crds/dynamic-route.ts';
+import { isMirrored } from '../../crds/dynamic-route.ts';
 import type { GatewayConfigSpec } from '../../crds/gateway-config.ts';
 import type { RouteDefinition } from '../../crds/route-definition.ts';
 import { messageOf } from '../../core/process/errors.ts';
+import { pause } from '../../core/process/shutdown.ts';
 import type { Task } from '../apply/task.ts';
 import { sourceRoutes } from '../desired/routes.ts';
+import { firstOf } from '../status/conditions.ts';
 import type { Term } from '../term.ts';
-import type { RouteSource } from './route-source.ts';
+import { screen } from './definitions.ts';
+import type { RouteSource, RouteSourceContext } from './route-source.ts';
 
-/** Keeps the DynamicRoutes of one source equal to what it last published. */
+const FIRST_BACKOFF = 250;
+const LONGEST_BACKOFF = 10_000;
+const MOST_PROBLEMS = 20;
+
+/** Keeps one source running, and its DynamicRoutes equal to what it last published. Until it has, nothing is deleted. */
 export class SourceReconciler {
   problems: readonly string[] = [];
   readonly task: Task;
@@ -25,35 +32,59 @@ export class SourceReconciler {
   /** Stops the source, and starts it again if there is a config. */
   restart(config: GatewayConfigSpec | undefined): void {
     this.#running?.abort();
+    this.#running = new AbortController();
     this.#definitions = undefined;
-    if (config)
-      void this.#start(config, AbortSignal.any([(this.#running = new AbortController()).signal, this.#term.signal]));
+    if (config) void this.#supervise(config, AbortSignal.any([this.#running.signal, this.#term.signal]));
   }
 
-  async #start(config: GatewayConfigSpec, signal: AbortSignal): Promise<void> {
-    const report = (problems: readonly string[]): void => {
-      if (signal.aborted) return;
-      this.problems = problems.map((problem) => `${this.#source.name}: ${problem}`);
-      this.#term.onProgress();
-    };
-    const publish = (definitions: readonly RouteDefinition[]): void => {
-      if (signal.aborted) return;
-      this.#definitions = definitions;
-      this.task.trigger();
-    };
-    try {
-      report([]);
-      await this.#source.start({ config, publish, report }, signal);
-    } catch (error) {
-      report([messageOf(error)]);
+  async #supervise(config: GatewayConfigSpec, stopped: AbortSignal): Promise<void> {
+    const isStopped = (): boolean => stopped.aborted;
+    for (let backoff = FIRST_BACKOFF; !isStopped(); backoff = Math.min(2 * backoff, LONGEST_BACKOFF)) {
+      const failed = new AbortController();
+      const signal = AbortSignal.any([stopped, failed.signal]);
+      const started = Date.now();
+      try {
+        await this.#source.start(this.#context(config, signal), signal);
+        return;
+      } catch (error) {
+        if (isStopped()) return;
+        failed.abort();
+        this.#term.fail('routes', `${this.#source.name}: ${messageOf(error)}`);
+        this.#report([`${messageOf(error)}, so its routes stay as they are`]);
+      }
+      if (Date.now() - started > LONGEST_BACKOFF) backoff = FIRST_BACKOFF;
+      await pause(backoff, stopped);
     }
+  }
+
+  #context(config: GatewayConfigSpec, signal: AbortSignal): RouteSourceContext {
+    const { groups, secrets } = this.#term;
+    const mirrored = (): RouteDefinition[] =>
+      groups.members(this.#source.name).map(({ spec, metadata }) => ({ ...spec, id: spec.id ?? metadata.name }));
+    return {
+      config,
+      mirrored,
+      readSecret: secrets.read,
+      publish: (definitions, problems = []) => {
+        if (signal.aborted) return;
+        const screened = screen(definitions, mirrored());
+        this.#definitions = screened.definitions;
+        this.#report([...problems, ...screened.problems]);
+        this.task.trigger();
+      },
+    };
+  }
+
+  #report(problems: readonly string[]): void {
+    this.problems = firstOf(problems, MOST_PROBLEMS).map((problem) => `${this.#source.name}: ${problem}`);
+    this.#term.onProgress();
   }
 
   async #reconcile(): Promise<void> {
     const { name } = this.#source;
     const { groups, resources, builder } = this.#term;
     if (!this.#definitions || !builder) return;
-    if (builder.table.settings.spec.suspend && name !== CONFIG_SOURCE) return;
+    if (builder.table.settings.spec.suspend && !isMirrored(name)) return;
     await groups.sync(name, sourceRoutes(name, this.#definitions, resources.configs.values()));
   }
 }

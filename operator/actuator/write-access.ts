@@ -1,0 +1,41 @@
+import type { GatewayConfigSpec } from '../../crds/gateway-config.ts';
+import { grantsIn } from '../../core/auth/claims.ts';
+import type { IssuerFactory } from '../../core/auth/issuers.ts';
+import { TokenVerifier } from '../../core/auth/token-verifier.ts';
+import { GatewayError } from '../../core/routing/gateway-error.ts';
+import type { Secrets } from '../../core/store/secrets.ts';
+
+/** Decides who may add and delete routes. */
+export class WriteAccess {
+  readonly #issuers: IssuerFactory;
+  readonly #secrets: Secrets;
+
+  constructor(issuers: IssuerFactory, secrets: Secrets) {
+    this.#issuers = issuers;
+    this.#secrets = secrets;
+  }
+
+  /** Gives the writer's name, or throws the answer. */
+  async admit(authorization: string | undefined, spec: GatewayConfigSpec): Promise<string | undefined> {
+    const { writeRoles } = spec.actuator;
+    if (writeRoles.length === 0) {
+      throw new GatewayError(403, 'writes_off', 'Writes are off until actuator.writeRoles names a role');
+    }
+    const [, token] = /^bearer +(.+)$/i.exec(authorization ?? '') ?? [];
+    if (token === undefined) throw unauthorized('A bearer token is required');
+
+    await this.#secrets.load(spec.jwt);
+    this.#secrets.keepOnly(spec.jwt);
+    const { issuers } = this.#issuers.build(spec.jwt.issuers, this.#secrets.read);
+    const verified = await new TokenVerifier(issuers).verify(token);
+    if (typeof verified === 'string') throw unauthorized(`The token is refused: ${verified}`);
+
+    const roles = grantsIn(verified.claims, spec.authorization.rolesClaim) ?? [];
+    if (writeRoles.some((role) => roles.includes(role))) return verified.name;
+    throw new GatewayError(403, 'forbidden', 'The token has none of the roles in actuator.writeRoles');
+  }
+}
+
+function unauthorized(detail: string): GatewayError {
+  return new GatewayError(401, 'unauthorized', detail, { headers: { 'www-authenticate': 'Bearer' } });
+}
