@@ -1,5 +1,10 @@
 import { Command } from 'commander';
-import { checkManifests } from '../manifests/check.ts';
+import { PLUGIN_SOURCE } from '../../crds/dynamic-route.ts';
+import { describeFaults } from '../../crds/faults.ts';
+import type { Catalog } from '../../core/routing/catalog.ts';
+import { compileSettings } from '../../core/routing/table/settings.ts';
+import { configRouteId, TableBuilder } from '../../core/routing/table/table-builder.ts';
+import { checkManifests, type Manifest } from '../manifests/check.ts';
 import { readFiles } from '../manifests/files.ts';
 import { describeProblem } from '../manifests/problem.ts';
 import { loadPlugins } from '../plugins/load.ts';
@@ -15,9 +20,24 @@ export function validateCommand(): Command {
       const { manifests, problems, warnings, routes } = checkManifests(await readFiles(file), catalog);
       for (const warning of warnings) console.error(`warning: ${describeProblem(warning)}`);
       for (const problem of problems) console.error(describeProblem(problem));
-      if (problems.length > 0) process.exitCode = 1;
+      const inCode = faultsInCode(manifests, catalog);
+      for (const fault of inCode) console.error(fault);
+      if (problems.length + inCode.length > 0) process.exitCode = 1;
       else console.log(`valid: ${count(manifests.length, 'resource')}, ${count(routes, 'route')}`);
     });
+}
+
+/** Routes in code have no file and line, but whether they are valid depends on the manifests. */
+function faultsInCode(manifests: readonly Manifest[], catalog: Catalog): string[] {
+  const { routes = [] } = catalog;
+  const config = manifests.map(({ resource }) => resource).find((resource) => resource.kind === 'GatewayConfig');
+  const settings = routes.length > 0 && compileSettings(config?.spec, catalog).value;
+  if (!settings) return [];
+  const builder = new TableBuilder(settings);
+  return routes.flatMap(({ id }) => {
+    const { faults = [] } = builder.verdict(configRouteId(id, PLUGIN_SOURCE)) ?? {};
+    return faults.length > 0 ? `route "${id}" of a plugin: ${describeFaults(faults)}` : [];
+  });
 }
 
 function count(number: number, noun: string): string {

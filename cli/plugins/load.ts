@@ -5,6 +5,8 @@ import { pathToFileURL } from 'node:url';
 import { check, describeFaults } from '../../crds/faults.ts';
 import { messageOf } from '../../core/process/errors.ts';
 import { combine, type Extensions } from './extensions.ts';
+import { guardPlugin } from './guarded-plugin.ts';
+import { checkNames } from './names.ts';
 import { pluginShape, type Plugin } from './plugin.ts';
 
 const API = new URL(`api${extname(import.meta.url)}`, import.meta.url).href;
@@ -18,7 +20,8 @@ export async function loadPlugins(modules: readonly string[]): Promise<Extension
   const plugins: Plugin[] = [];
   for (const module of modules) {
     try {
-      plugins.push(await importPlugin(module));
+      plugins.push(guardPlugin(await importPlugin(module)));
+      checkNames(plugins, combine(plugins));
     } catch (error) {
       throw new Error(`cannot load the plugin ${module}: ${messageOf(error)}`, { cause: error });
     }

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { routeDefinition, type RouteDefinition } from '../../crds/route-definition.ts';
 import type { Definition, Filter, NamedFilter, Predicate } from '../../core/routing/catalog.ts';
+import type { BodyPredicate, BodyRewriter, KeyResolver } from '../../core/routing/extensions.ts';
 import type { AppSieve, EndpointSieve, RouteProcessor } from '../../operator/desired/discovery-hooks.ts';
 import type { RouteSource } from '../../operator/sources/route-source.ts';
 import type { Authenticator } from '../../proxy/authentication.ts';
@@ -13,6 +14,10 @@ export interface Plugin {
   readonly filters?: readonly Definition<Filter>[];
   /** Run on every route, by their `order`. */
   readonly globalFilters?: readonly NamedFilter[];
+  /** These three are what arguments refer to as `#{@name}`. */
+  readonly keyResolvers?: readonly KeyResolver[];
+  readonly bodyPredicates?: readonly BodyPredicate[];
+  readonly bodyRewriters?: readonly BodyRewriter[];
   readonly authenticators?: readonly Authenticator[];
   readonly appSieves?: readonly AppSieve[];
   readonly endpointSieves?: readonly EndpointSieve[];
@@ -28,6 +33,15 @@ export function definePlugin(plugin: Plugin): Plugin {
 const hook = z.custom((value) => typeof value === 'function', 'must be a function');
 const name = z.string().min(1);
 
+/** @internal */
+export const predicateShape = z.object({ test: hook });
+
+/** @internal */
+export const filterShape = z
+  .object({ order: z.number(), request: hook, response: hook, around: hook })
+  .partial()
+  .refine(({ request, response, around }) => request ?? response ?? around, 'needs request, response or around');
+
 const definition = z.object({
   name: z.string().regex(/^[A-Za-z][\w.-]*$/, 'must be one word, such as AddTenant'),
   args: z.instanceof(z.ZodObject, { error: 'must be a z.object({...})' }),
@@ -40,7 +54,10 @@ export const pluginShape = z.strictObject({
   name,
   predicates: z.array(definition).optional(),
   filters: z.array(definition).optional(),
-  globalFilters: z.array(z.object({ name, order: z.number().optional() })).optional(),
+  globalFilters: z.array(filterShape.safeExtend({ name })).optional(),
+  keyResolvers: z.array(z.object({ name, resolve: hook })).optional(),
+  bodyPredicates: z.array(z.object({ name, test: hook })).optional(),
+  bodyRewriters: z.array(z.object({ name, rewrite: hook })).optional(),
   authenticators: z.array(z.object({ supports: hook, authenticate: hook })).optional(),
   appSieves: z.array(hook).optional(),
   endpointSieves: z.array(hook).optional(),
