@@ -4,7 +4,6 @@ import { foreignOrigin } from '../core/routing/cors/requests.ts';
 import type { Exchange, Handler, Reply } from '../core/routing/exchange.ts';
 import { GatewayError } from '../core/routing/gateway-error.ts';
 import { HeaderList } from '../core/routing/header-list.ts';
-import type { Route } from '../core/routing/table/route.ts';
 import { candidates } from '../core/routing/table/route-table.ts';
 
 const VARY = ['Origin', 'Access-Control-Request-Method', 'Access-Control-Request-Headers'];
@@ -27,13 +26,13 @@ export function answerPreflight({ request }: Exchange, policy: CorsPolicy): Repl
 }
 
 /** Runs the exchange's route under its CORS policy, if it has one. After a `forward:`, the first route's holds. */
-export function handleUnderCors(exchange: Exchange, route: Route): Promise<Reply> {
+export function handleUnderCors(exchange: Exchange, handle: Handler): Promise<Reply> {
   const policy = exchange.forwards ? undefined : corsPolicyFor(exchange);
-  if (!policy) return route.handle(exchange);
+  if (!policy) return handle(exchange);
   const origin = foreignOrigin(exchange);
   const granted = origin === undefined ? undefined : policy.grant(origin);
   if (origin !== undefined && !(granted && policy.allowsMethod(exchange.request.method))) throw refusal();
-  return route.handle(exchange).then((reply) => withCors(reply, granted));
+  return handle(exchange).then((reply) => withCors(reply, granted));
 }
 
 /** Lets an allowed page read the gateway's own answers, such as 401 and 429, which a browser would otherwise hide. */

@@ -107,10 +107,7 @@ export class Pipeline implements Runtime {
         if (!route) throw notFound();
         exchange.route = route;
         const checkpoint = route === PORTAL_PAGE ? undefined : this.#checkpoint;
-        return handleUnderCors(
-          exchange,
-          checkpoint ? { ...route, handle: () => checkpoint.admit(exchange, route) } : route,
-        );
+        return handleUnderCors(exchange, checkpoint ? () => checkpoint.admit(exchange, route) : route.handle);
       });
     });
   }
