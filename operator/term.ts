@@ -5,6 +5,7 @@ import type { Secrets } from '../core/store/secrets.ts';
 import type { RouteGroups } from './apply/route-groups.ts';
 import type { Task } from './apply/task.ts';
 import type { Writer } from './apply/writer.ts';
+import type { DiscoveryHooks } from './desired/discovery-hooks.ts';
 import type { Archive } from './documents/archive.ts';
 import type { Registry } from './eureka/registry.ts';
 import type { Stage } from './metrics.ts';
@@ -20,6 +21,7 @@ export interface Term {
   readonly writer: Writer;
   readonly groups: RouteGroups;
   readonly archive: Archive;
+  readonly hooks: DiscoveryHooks;
   /** Unset while there is no usable GatewayConfig. */
   readonly builder: TableBuilder | undefined;
   task(stage: Stage, work: () => Promise<void>): Task;
