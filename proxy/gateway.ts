@@ -15,9 +15,10 @@ import { bearerAuthentication, withAuthenticators, type Authenticator } from './
 import type { StoredDocuments } from './documents/stored-documents.ts';
 import type { Serving } from './http/request-handler.ts';
 import { ProxyMetrics } from './metrics.ts';
-import { Pipeline } from './pipeline.ts';
+import { Pipeline, type Deliver } from './pipeline.ts';
 import { Portal } from './portal/portal.ts';
 import { onlineIssuers } from './token-issuers.ts';
+import type { Tracing } from './tracing/tracing.ts';
 import { Traffic } from './traffic/traffic.ts';
 import { UndiciForwarder } from './upstream/undici-forwarder.ts';
 import { Upstreams } from './upstream/upstreams.ts';
@@ -25,6 +26,7 @@ import { Validation } from './validation/validation.ts';
 
 export interface GatewayOptions {
   secrets: Secrets;
+  tracing: Tracing | undefined;
   documents: StoredDocuments;
   log: Log;
   registry: Registry;
@@ -98,7 +100,7 @@ export class Gateway implements TableConsumer {
   }
 
   #configure(settings: Settings): Pipeline {
-    const { secrets, log } = this.#options;
+    const { secrets, log, tracing } = this.#options;
     const { jwt, discovery, upstream } = settings.spec;
     const { issuers, faults } = this.#issuers.build(jwt.issuers, secrets.read);
     if (faults.length > 0) log.warn('a token issuer is switched off', { cause: describeFaults(faults) });
@@ -109,13 +111,15 @@ export class Gateway implements TableConsumer {
     });
     this.#traffic.configure(settings.spec.redis, secrets.read);
     this.#options.onSettings(settings);
+    const deliver: Deliver = (exchange, route, headers) => this.#upstreams.deliver(exchange, route, headers);
     return new Pipeline(settings, {
       authenticate: withAuthenticators(this.#options.authenticators, bearerAuthentication(new TokenVerifier(issuers))),
       state: this.#traffic.state,
       validate: this.#validation.configure(settings.spec),
       servePortal: (exchange) => this.#portal.serve(exchange),
       onRefused: (failure) => this.metrics.countAuthFailure(failure),
-      deliver: (exchange, route, headers) => this.#upstreams.deliver(exchange, route, headers),
+      onArrival: tracing && ((exchange) => tracing.begin(exchange)),
+      deliver: tracing?.around(deliver) ?? deliver,
     });
   }
 

@@ -16,6 +16,8 @@ import { Listener, serverOptions, type ListenerTimeouts } from './http/listener.
 import type { HandlerContext } from './http/request-handler.ts';
 import { requestLogger } from './request-log.ts';
 import { routesEndpoint } from './routes-endpoint.ts';
+import { TlsTermination } from './tls-termination.ts';
+import { startTracing } from './tracing/tracing.ts';
 
 export interface ProxyOptions extends ListenerTimeouts {
   store: ResourceStore;
@@ -26,6 +28,7 @@ export interface ProxyOptions extends ListenerTimeouts {
   registry: Registry;
   host?: string;
   port: number;
+  tlsPort: number;
   accessLog: boolean;
   zone?: string;
   secretPollInterval: number;
@@ -49,14 +52,20 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
   const stopped = new AbortController();
   let phase: 'starting' | 'ready' | 'draining' = 'starting';
 
+  const secrets = new Secrets(store, options.secretPollInterval, stopped.signal);
+  const tracing = await startTracing(log);
   const gateway = new Gateway({
-    secrets: new Secrets(store, options.secretPollInterval, stopped.signal),
+    secrets,
+    tracing,
     documents: new StoredDocuments(store, resources.apps, stopped.signal),
     log,
     registry,
     zone: options.zone,
     authenticators: options.authenticators,
-    onSettings: (settings) => listener.limitHeaders(settings.limits.requestHeaders),
+    onSettings(settings) {
+      listener.limitHeaders(settings.limits.requestHeaders);
+      tls.configure(settings, secrets.read);
+    },
   });
   const logRequest = requestLogger(log, options.accessLog);
   const context: HandlerContext = {
@@ -65,10 +74,12 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
     onOutcome(outcome) {
       gateway.metrics.countRequest(outcome);
       logRequest(outcome);
+      tracing?.end(outcome);
     },
   };
   const server = createServer(serverOptions(options));
   const listener = new Listener(server, context);
+  const tls = new TlsTermination(options, context);
   const port = await listen(server, options.host, options.port);
 
   return {
@@ -81,9 +92,10 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
     async stop() {
       phase = 'draining';
       await pause(options.shutdownDelay, stopped.signal);
-      await listener.drain(options.shutdownTimeout);
+      await Promise.all([listener, tls].map((side) => side.drain(options.shutdownTimeout)));
       stopped.abort();
       await gateway.close();
+      await tracing?.stop();
     },
   };
 }
