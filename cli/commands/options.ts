@@ -62,6 +62,7 @@ export function addProxyOptions(command: Command, { shutdownDelay }: ServerDefau
     .addOption(portOption('--tls-port', 'port for https, once the GatewayConfig has `tls`', 8443))
     // Not through `env`: commander would read GATEWAY_ACCESS_LOG=false as "on".
     .addOption(new Option('--access-log', 'log every request (env: GATEWAY_ACCESS_LOG)').default(accessLog))
+    .addOption(option('--zone <name>', 'prefer instances whose zone metadata is this'))
     .addOption(durationOption('--keep-alive-timeout', 'how long an idle client connection stays open', '11m'))
     .addOption(durationOption('--headers-timeout', 'how long a client may take to send its headers', '30s'))
     .addOption(durationOption('--shutdown-delay', 'how long to keep serving after SIGTERM', shutdownDelay))
