@@ -45,6 +45,7 @@ export async function rehearse(
   const pipeline = new Pipeline(table.settings, {
     authenticate: async (exchange) => (seen.authentication = await authenticate(exchange)),
     state: new TrafficState(),
+    readSecret: ({ name, key }) => Buffer.from(`<${key} of the Secret ${name}>`),
     onRefused: () => undefined,
     deliver(exchange, route, headers) {
       if (!isUp(route)) return Promise.reject(unavailable(503, 'no_instance', route.target.name));
