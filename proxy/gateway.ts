@@ -7,6 +7,7 @@ import { TokenVerifier } from '../core/auth/token-verifier.ts';
 import { AddressGuard } from '../core/network/address-guard.ts';
 import { clientTls } from '../core/network/connector.ts';
 import type { Log } from '../core/process/log.ts';
+import { headerSecretRefs } from '../core/routing/filters/secret-header.ts';
 import type { ActiveConfig, Settings } from '../core/routing/table/settings.ts';
 import type { TableBuilder } from '../core/routing/table/table-builder.ts';
 import type { TableConsumer } from '../core/routing/table/table-feed.ts';
@@ -115,6 +116,7 @@ export class Gateway implements TableConsumer {
     return new Pipeline(settings, {
       authenticate: withAuthenticators(this.#options.authenticators, bearerAuthentication(new TokenVerifier(issuers))),
       state: this.#traffic.state,
+      readSecret: secrets.read,
       validate: this.#validation.configure(settings.spec),
       servePortal: (exchange) => this.#portal.serve(exchange),
       onRefused: (failure) => this.metrics.countAuthFailure(failure),
@@ -142,5 +144,6 @@ function sectionsWithSecrets(spec: GatewayConfigSpec): unknown {
     apps: undefined,
     routes: undefined,
     defaultFilters: undefined,
+    headerSecretRefs: headerSecretRefs(spec),
   };
 }

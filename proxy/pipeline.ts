@@ -27,6 +27,7 @@ export interface PipelineParts {
   onArrival?: (exchange: Exchange) => void;
   deliver: Deliver;
   state: TrafficState;
+  readSecret: Runtime['readSecret'];
   /** These two need stored documents. Without them nothing is validated, and the portal answers an empty 200. */
   validate?: Validate;
   servePortal?: Handler;
@@ -37,12 +38,14 @@ const MOST_FORWARDS = 8;
 /** The phases of a request under one config: preflight, authenticate, match, authorize, filters, send. No I/O. */
 export class Pipeline implements Runtime {
   readonly state: TrafficState;
+  readonly readSecret: Runtime['readSecret'];
   readonly #parts: PipelineParts;
   readonly #trustedProxies: Networks;
   readonly #checkpoint: Checkpoint | undefined;
 
   constructor(settings: Settings, parts: PipelineParts) {
     this.state = parts.state;
+    this.readSecret = parts.readSecret;
     this.#parts = parts;
     this.#checkpoint = Checkpoint.of(settings, parts.validate);
     this.#trustedProxies = new Networks(settings.spec.trustedProxies);

@@ -1,3 +1,4 @@
+import type { SecretKeyRef } from '../../crds/fields.ts';
 import type { Exchange, Reply } from './exchange.ts';
 import type { TrafficState } from './state/traffic-state.ts';
 
@@ -5,6 +6,8 @@ import type { TrafficState } from './state/traffic-state.ts';
 export interface Runtime {
   /** Buckets, breakers and caches. @internal */
   readonly state: TrafficState;
+  /** Throws if the Secret or key is missing. @internal */
+  readonly readSecret: (reference: SecretKeyRef) => Buffer;
   /** The caller's address, from behind any trusted proxies. */
   clientAddress(exchange: Exchange): string;
   /** The end of every filter chain: delivers the request to the route's target. */
