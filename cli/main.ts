@@ -3,6 +3,7 @@ import { Command } from 'commander';
 import { messageOf } from '../core/process/errors.ts';
 import { operatorCommand, proxyCommand } from './commands/cluster.ts';
 import { demoCommand } from './commands/demo.ts';
+import { explainCommand } from './commands/explain.ts';
 import { importCommand } from './commands/import.ts';
 import { runCommand } from './commands/run.ts';
 import { validateCommand } from './commands/validate.ts';
@@ -13,7 +14,15 @@ const { version, description } = createRequire(import.meta.url)('dynamic-gateway
 };
 
 const program = new Command('dynamic-gateway').description(description).version(version);
-for (const command of [demoCommand, runCommand, importCommand, validateCommand, operatorCommand, proxyCommand]) {
+for (const command of [
+  demoCommand,
+  runCommand,
+  importCommand,
+  validateCommand,
+  explainCommand,
+  operatorCommand,
+  proxyCommand,
+]) {
   program.addCommand(command());
 }
 
