@@ -13,4 +13,5 @@ export type { ApiOperation, AppSieve, EndpointSieve, RouteProcessor } from '../.
 export type { RouteSource, RouteSourceContext } from '../../operator/sources/route-source.ts';
 export type { Authenticator } from '../../proxy/authentication.ts';
 export { definePlugin, type Plugin } from './plugin.ts';
+export { routeOf } from './route-of.ts';
 export { route } from './route-builder.ts';

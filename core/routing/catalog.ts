@@ -7,9 +7,9 @@ import type { PathPattern } from './paths/path-pattern.ts';
 
 export interface Predicate {
   test(exchange: Exchange): boolean | Promise<boolean>;
-  /** If set, the predicate holds only for paths that one of these matches. The table indexes routes by them. */
+  /** If set, the predicate holds only for paths that one of these matches. The table indexes routes by them. @internal */
   readonly paths?: readonly PathPattern[];
-  /** If set, the predicate holds only for these methods. */
+  /** If set, the predicate holds only for these methods. @internal */
   readonly methods?: readonly string[];
   /** If set, the route takes this share of its group's requests. @internal */
   readonly weight?: { readonly group: string; readonly weight: number };
@@ -29,6 +29,7 @@ export interface Filter {
 
 export interface BuildContext {
   readonly config: GatewayConfigSpec;
+  /** @internal */
   readonly catalog: Catalog;
   /** Adds a remark to the route's status without making it invalid. */
   warn(message: string): void;
@@ -47,7 +48,7 @@ export interface Definition<Product, Args extends z.ZodObject = z.ZodObject> {
   create(args: z.output<Args>, context: BuildContext): Product;
 }
 
-/** The route language that a process understands. */
+/** The route language that a process understands. @internal */
 export interface Catalog extends Extensions {
   readonly predicates: readonly Definition<Predicate>[];
   readonly filters: readonly Definition<Filter>[];
