@@ -30,8 +30,9 @@ export interface GatewayRequest {
   /** Percent-encoded, without the `?`. */
   query: string | undefined;
   headers: HeaderList;
+  /** @internal */
   body: RequestBody | undefined;
-  /** The Host header for the app. Unset: the instance's own address. */
+  /** The Host header for the app. Unset: the instance's own address. @internal */
   upstreamHost: string | undefined;
 }
 
@@ -39,32 +40,34 @@ export interface Reply {
   status: number;
   headers: HeaderList;
   body: Buffer | Readable | undefined;
-  /** The app's end of a WebSocket, when the status is 101. */
+  /** The app's end of a WebSocket, when the status is 101. @internal */
   tunnel?: Duplex;
 }
 
-/** One request on its way through the gateway. */
+/** One request on its way through the gateway. Plugins see the members that are not marked as internal. */
 export interface Exchange {
   readonly id: string;
   readonly client: Client;
   readonly request: GatewayRequest;
   readonly isWebSocket: boolean;
-  /** The table at the time the request arrived. A later swap does not affect it. */
+  /** The table at the time the request arrived. A later swap does not affect it. @internal */
   readonly table: RouteTable;
+  /** @internal */
   readonly runtime: Runtime;
-  /** The one parse that authentication and matching both judge. Filters do not change it. */
+  /** The one parse that authentication and matching both judge. Filters do not change it. @internal */
   path: RequestPath;
   principal: Principal | undefined;
+  /** @internal */
   route: Route | undefined;
   /** Decoded Path and Host variables of the matched route. */
   variables: Variables;
-  /** How many times `forward:` has routed it anew to get here. */
+  /** How many times `forward:` has routed it anew to get here. @internal */
   forwards?: number;
-  /** Why a CircuitBreaker has sent it to its fallback. */
+  /** Why a CircuitBreaker has sent it to its fallback. @internal */
   fallbackCause?: GatewayError;
   /** Whether the client has left. */
   abandoned: boolean;
-  /** Set by whatever is waiting on the app, to be called when the client leaves. */
+  /** Set by whatever is waiting on the app, to be called when the client leaves. @internal */
   onAbandon: (() => void) | undefined;
 }
 
