@@ -48,11 +48,18 @@ export function judge({ route, faults, withheld }: Compiled, holder: Route | und
   return verdict(true, 'Served', ['Served.', ...route.warnings].join(' '));
 }
 
-export function summarize({ endpoint, methods, paths }: Route, { publicPatterns }: Settings): RouteSummary {
+export function summarize(
+  { endpoint, methods, paths }: Route,
+  { publicPatterns, accessRules }: Settings,
+): RouteSummary {
   const sources = paths.map(({ source }) => source);
   // A path's twin with a trailing slash is how matching works, not something the user wrote.
   const shown = paths.filter(({ source }) => !(source.endsWith('/') && sources.includes(source.slice(0, -1))));
-  const isPublic = shown.every((path) => publicPatterns.some((pattern) => pattern.covers(methods, path)));
+  const isPublic = shown.every(
+    (path) =>
+      publicPatterns.some((pattern) => pattern.covers(methods, path)) &&
+      !accessRules.some((rule) => rule.covers(methods, path)),
+  );
   return {
     method: endpoint?.spec.method ?? methods?.join(',') ?? '*',
     path: shown.map(({ source }) => source).join(','),
