@@ -2,11 +2,12 @@ import type { Fault, FieldPath } from '../../crds/faults.ts';
 import type { GatewayConfigSpec } from '../../crds/gateway-config.ts';
 import { keyFaults } from '../../core/auth/issuers.ts';
 import { clientTls } from '../../core/network/connector.ts';
+import { serverCertificate } from '../../core/network/server-certificate.ts';
 import { messageOf } from '../../core/process/errors.ts';
 import type { ReadSecret } from '../../core/store/secrets.ts';
 
 /** Tries each Secret the way its user will. The proxy cannot write status, so the operator speaks for it. */
-export function secretFaults({ jwt, eureka, upstream }: GatewayConfigSpec, read: ReadSecret): Fault[] {
+export function secretFaults({ jwt, eureka, tls, upstream }: GatewayConfigSpec, read: ReadSecret): Fault[] {
   const tryOut = (path: FieldPath, use: () => unknown): Fault[] => {
     try {
       use();
@@ -23,6 +24,9 @@ export function secretFaults({ jwt, eureka, upstream }: GatewayConfigSpec, read:
       () => credentials && ['username', 'password'].map((key) => read({ ...credentials, key })),
     ),
     ...tryOut(['eureka', 'caSecretRef'], () => clientTls(eureka, read)),
+    ...(tls?.certificateSecretRefs ?? []).flatMap(({ name }, index) =>
+      tryOut(['tls', 'certificateSecretRefs', index], () => serverCertificate(name, read)),
+    ),
     ...tryOut(['upstream', 'tls'], () => clientTls(upstream.tls, read)),
   ];
 }
