@@ -3,6 +3,7 @@ import { Registry } from 'prom-client';
 import { GatewayResources } from '../../core/store/gateway-resources.ts';
 import type { MemoryStore } from '../../core/store/memory-store.ts';
 import { startOperator } from '../../operator/operator.ts';
+import { onlineIssuers } from '../../proxy/token-issuers.ts';
 import type { Extensions } from '../plugins/extensions.ts';
 import { SILENT } from './silent-log.ts';
 
@@ -14,7 +15,8 @@ export async function discover(store: MemoryStore, extensions: Extensions): Prom
   const done = new AbortController();
   const resources = new GatewayResources(store, () => undefined, done.signal);
   const timing = { leaseDuration: PATIENCE, secretPollInterval: PATIENCE };
-  const operator = startOperator({ ...extensions, ...timing, store, resources, log: SILENT, registry: new Registry() });
+  const parts = { store, resources, log: SILENT, registry: new Registry(), issuers: onlineIssuers(SILENT) };
+  const operator = startOperator({ ...extensions, ...timing, ...parts });
   for (const deadline = Date.now() + PATIENCE; !hasSettled(resources) && Date.now() < deadline;) {
     await sleep(POLL_INTERVAL);
   }

@@ -1,7 +1,7 @@
 import { describeFaults } from '../../crds/faults.ts';
 import type { Catalog } from '../../core/routing/catalog.ts';
 import { compileSettings, type Settings } from '../../core/routing/table/settings.ts';
-import { Report } from './report.ts';
+import { Report, sentence } from './report.ts';
 import { Secrets } from './secrets.ts';
 import { GATEWAY } from './spring/configuration.ts';
 import { variableNames } from './spring/placeholders.ts';
@@ -57,7 +57,7 @@ export class Draft {
       return true;
     }
     if (!source) throw new Error(describeFaults(faults));
-    this.leaveOut(source, `${describeFaults(faults)}. Correct it and import again.`);
+    this.leaveOut(source, `${sentence(describeFaults(faults))} Correct it and import again.`);
     return false;
   }
 

@@ -7,7 +7,7 @@ import { Draft, type Fields } from './draft.ts';
 import { reportLeftovers, reportUnreadSources } from './leftovers.ts';
 import { count } from './report.ts';
 import { carryDefaultFilters, isServed, readRoutes, type ImportedRoute } from './routes/definitions.ts';
-import { checkForwards } from './routes/forwards.ts';
+import { checkForwards, checkKeyResolvers } from './routes/java-parts.ts';
 import { carryLocator } from './routes/locator.ts';
 import { StepReader } from './routes/step-reader.ts';
 import { carryBreakers } from './sections/breakers.ts';
@@ -57,6 +57,7 @@ export function importSpring(files: readonly TextFile[], options: ImportOptions)
 
   const paths = files.map(({ path }) => path);
   checkRegistry(draft, routes);
+  checkKeyResolvers(reader, draft);
   reportLeftovers(draft);
   reportUnreadSources(configuration, paths, draft);
   reportOnOptions(draft, reader, options);
@@ -79,9 +80,14 @@ export function importSpring(files: readonly TextFile[], options: ImportOptions)
 
 function reportOnOptions({ report, secrets }: Draft, reader: StepReader, { secretsFile }: ImportOptions): void {
   for (const name of reader.unusedDrops) report.note(undefined, `--drop-filter ${name} matches no filter.`);
-  for (const { name, source } of secrets.credentials.filter(({ value }) => value)) {
-    if (secretsFile) report.note(source, `The Secret ${name} is in ${secretsFile}. Keep it out of version control.`);
-    else report.problem(source, `The Secret ${name} is not written. Pass --secrets-out FILE, or create it yourself.`);
+  for (const [name, [first]] of secrets.known()) {
+    if (secretsFile)
+      report.note(first?.source, `The Secret ${name} is in ${secretsFile}. Keep it out of version control.`);
+    else
+      report.problem(
+        first?.source,
+        `The Secret ${name} is not written. Pass --secrets-out FILE, or create it yourself.`,
+      );
   }
 }
 
@@ -111,6 +117,7 @@ function summarize(
   return [
     `Read ${paths.join(', ')} (profiles: ${profiles.join(', ')}${variables}).`,
     `${routes.length - refused.length} of ${count(routes.length, 'route')} served.` +
+      (draft.settings.spec.discovery.locator.enabled ? ' The discovery locator is on.' : '') +
       (refused.length > 0 ? ` Answering 503: ${refused.join(', ')}.` : ''),
     problems > 0 ? `${count(problems, 'thing')} to attend to.` : 'The import is complete.',
   ].join('\n');

@@ -18,6 +18,12 @@ const UNSUPPORTED: Record<string, string> = {
   'resilience4j.bulkhead': 'there are no bulkheads. Use the RequestRateLimiter filter.',
   'resilience4j.ratelimiter': 'use the RequestRateLimiter filter.',
   'resilience4j.retry': 'use the Retry filter.',
+  'spring.cloud.discovery.client.simple': 'use the URL of an instance, or of a Service, in place of lb://.',
+  'spring.cloud.loadbalancer.sticky-session': 'there are no sticky sessions. Keep state outside the instances.',
+  'eureka.client.tls': 'put the certificates of a private CA in a Secret, and name it in eureka.caSecretRef.',
+  'jhipster.cors': 'Java code chooses its paths. Write a policy for /services/** in cors.',
+  'jhipster.gateway': 'Java code enforces it. Use ignoredPatterns, authorization.rules and RequestRateLimiter.',
+  zuul: 'only Spring Cloud Gateway is read. Write each Zuul route as a route with Path and StripPrefix.',
   hystrix: 'use the CircuitBreaker filter, with its timeout in circuitBreakers.',
   [`${GATEWAY}.httpclient.ssl`]:
     'certificates are always verified. Name a private CA or a client certificate in upstream.tls.',
@@ -39,7 +45,14 @@ const NEEDLESS = [
 ];
 
 /** Whatever else stands below these is named in the report. */
-const WATCHED = [GATEWAY, 'resilience4j.circuitbreaker', 'resilience4j.timelimiter'];
+const WATCHED = [
+  GATEWAY,
+  'resilience4j.circuitbreaker',
+  'resilience4j.timelimiter',
+  'spring.security.oauth2.resourceserver',
+];
+
+const FETCH_IT = 'Save what it provides as a file, and pass that after the others.';
 
 /** Names what no other step has read. */
 export function reportLeftovers(draft: Draft): void {
@@ -71,8 +84,16 @@ export function reportUnreadSources(configuration: Configuration, paths: readonl
     const location = source.text().replace(/^optional:/, '');
     if (paths.some((path) => basename(path) === location.replace(/^.*[:/]/, ''))) continue;
     const shown = splitCredentials(location).url.replace(/\?.*/, '');
-    const advice = 'Save what it provides as a file, and pass that after the others.';
-    report.problem(source, `spring.config.import is not read: ${shown}. ${advice}`);
+
+    report.problem(source, `spring.config.import is not read: ${shown}. ${FETCH_IT}`);
+  }
+  const server = root.at('spring.cloud.config.uri');
+  const isImported = root
+    .at('spring.config.import')
+    ?.texts()
+    .some((location) => location.includes('configserver:'));
+  if (server && !isImported && root.at('spring.cloud.config.enabled')?.flag() !== false) {
+    report.problem(server, `The config server is not read. ${FETCH_IT}`);
   }
   for (const { root: other, position, condition } of configuration.inactive) {
     const routes = idsOf(other.at(`${GATEWAY}.routes`)?.list() ?? []);

@@ -35,6 +35,10 @@ export function count(number: number, noun: string): string {
   return `${number} ${noun}${number === 1 ? '' : 's'}`;
 }
 
+export function sentence(text: string): string {
+  return /[.?]$/.test(text) ? text : `${text}.`;
+}
+
 function add(findings: Finding[], finding: Finding): void {
   const same = ({ position, message }: Finding): boolean =>
     message === finding.message && position === finding.position;

@@ -8,28 +8,53 @@ export interface Credential extends SecretKeyRef {
   source: Setting | undefined;
 }
 
+export const ENCRYPTED = /\{cipher\}|\bENC\(/;
+
 /** Keeps credentials apart from the manifests, which get only references to them. */
 export class Secrets {
-  readonly credentials: Credential[] = [];
+  readonly #credentials: Credential[] = [];
   readonly #report: Report;
+  readonly #shared = new Map<string, SecretKeyRef>();
 
   constructor(report: Report) {
     this.#report = report;
   }
 
   add(reference: SecretKeyRef, text: string, source: Setting | undefined, encoding: BufferEncoding = 'utf8'): void {
-    const lacking = source?.resolved.missing.some((name) => text.includes(`\${${name}}`));
-    const hidden = lacking || /^(\{cipher\}|ENC\()/.test(text);
-    this.credentials.push({ ...reference, value: hidden ? undefined : Buffer.from(text, encoding), source });
+    const lacking = source
+      ?.leaves()
+      .some(({ resolved }) => resolved.missing.some((name) => text.includes(`\${${name}}`)));
+    const hidden = lacking || ENCRYPTED.test(text);
+    this.#credentials.push({ ...reference, value: hidden ? undefined : Buffer.from(text, encoding), source });
     if (!hidden) return;
     const why = lacking ? 'has a placeholder with no value' : 'is encrypted';
     const { name, key } = reference;
     this.#report.problem(source, `The credential ${why}. Put it in the Secret ${name} yourself, under the key ${key}.`);
   }
 
+  /** Numbers the key if it is taken by another value. */
+  addUnderFreeKey({ name, key }: SecretKeyRef, text: string, source: Setting): SecretKeyRef {
+    const identity = JSON.stringify([name, key, text]);
+    const known = this.#shared.get(identity);
+    if (known) return known;
+    const reference = { name, key };
+    const isTaken = (other: SecretKeyRef): boolean => other.name === name && other.key === reference.key;
+    for (let suffix = 2; this.#credentials.some(isTaken); suffix++) reference.key = `${key}-${suffix}`;
+    this.#shared.set(identity, reference);
+    this.add(reference, text, source);
+    return reference;
+  }
+
+  /** The credentials whose values the files reveal, by the name of their Secret. */
+  known(): Map<string, Credential[]> {
+    return Map.groupBy(
+      this.#credentials.filter(({ value }) => value),
+      ({ name }) => name,
+    );
+  }
+
   manifests(): object[] {
-    const known = this.credentials.filter(({ value }) => value);
-    return [...Map.groupBy(known, ({ name }) => name)].map(([name, entries]) => ({
+    return [...this.known()].map(([name, entries]) => ({
       apiVersion: 'v1',
       kind: 'Secret',
       metadata: { name },

@@ -1,12 +1,15 @@
 import { check, describeFaults } from '../../../crds/faults.ts';
 import { routeDefinition, type RouteDefinition } from '../../../crds/route-definition.ts';
-import { expandStep } from '../../../core/routing/steps.ts';
+
 import { definedRoute } from '../../../core/routing/table/defined-route.ts';
 import { Tier, type Route } from '../../../core/routing/table/route.ts';
 import { defined, lackingValues, type Draft, type Fields } from '../draft.ts';
+import { sentence } from '../report.ts';
 import { splitCredentials } from '../secrets.ts';
 import { relaxed } from '../spring/property.ts';
 import type { Setting } from '../spring/setting.ts';
+import { isSecretName } from './credentials.ts';
+import { globalCacheFor } from './global-arguments.ts';
 import { unavailable, type Obstacle, type StepReader } from './step-reader.ts';
 
 export interface ImportedRoute {
@@ -55,13 +58,14 @@ export function compile(definition: RouteDefinition, draft: Draft): Route {
 function readRoute(id: string, source: Setting, draft: Draft, reader: StepReader): ImportedRoute {
   const predicates = reader.read('predicate', source.at('predicates'));
   const filters = reader.read('filter', source.at('filters'));
+  filters.steps.push(...globalCacheFor(filters.steps, draft));
   const obstacles = [...predicates.obstacles, ...misplaced(source)];
   const fields = defined({
     id,
     uri: uriOf(source, draft),
     order: source.at('order')?.number(),
     predicates: predicates.steps.length > 0 ? predicates.steps : undefined,
-    metadata: metadataOf(source),
+    metadata: metadataOf(source, draft),
   });
   const assemble = (): Fields => {
     const steps = [...obstacles.map(({ reason }) => unavailable(reason)), ...filters.steps];
@@ -82,7 +86,8 @@ function readRoute(id: string, source: Setting, draft: Draft, reader: StepReader
   for (const obstacle of [...obstacles, ...filters.obstacles]) {
     draft.report.problem(obstacle.source, `Route "${id}" answers 503${scope}: ${obstacle.reason}. ${obstacle.advice}`);
   }
-  const definition = withGlobalCache(assemble() as RouteDefinition, draft);
+
+  const definition = assemble() as RouteDefinition;
   return { definition, route: compile(definition, draft), source };
 }
 
@@ -95,7 +100,7 @@ function faultIn(field: string, fields: Fields, draft: Draft): string | undefine
   const checked = check(routeDefinition, fields);
   const faults = checked.faults ?? compile(checked.value, draft).faults;
   const own = faults.filter(({ path }) => path[0] === field);
-  return own.length > 0 ? `${describeFaults(own)}. Correct it and import again.` : undefined;
+  return own.length > 0 ? `${sentence(describeFaults(own))} Correct it and import again.` : undefined;
 }
 
 /** A `filter:` for `filters:`, or a mapping for a list, may well hold the route's guard. */
@@ -109,18 +114,25 @@ function misplaced(source: Setting): Obstacle[] {
   });
 }
 
+/** Spring uses neither the credentials nor the query of a uri, and both may be secret. */
 function uriOf(source: Setting, draft: Draft): string | undefined {
   const setting = source.at('uri');
   if (!setting) return undefined;
-  const { url, username } = splitCredentials(setting.text());
-  if (username === undefined || /\/\/[^/:@]*(:\d+)?\/.*@/.test(setting.text())) return setting.text();
+  const uri = setting.text().replace(/^([^@]*\/\/[^@]*?)\?.*/s, '$1');
+  const { url, username } = splitCredentials(uri);
+  const isInPath = /\/\/[^/:@]*(:\d+)?\/.*@/.test(uri);
+  if (username === undefined || isInPath) return uri;
   draft.report.note(setting, 'The credentials in the uri are left out. Spring does not send them either.');
   return url;
 }
 
-function metadataOf(source: Setting): unknown {
-  const metadata = source.at('metadata');
-  return metadata?.members().length ? metadata.data() : undefined;
+function metadataOf(source: Setting, draft: Draft): Fields | undefined {
+  const entries = (source.at('metadata')?.members() ?? []).flatMap((entry) => {
+    if (!isSecretName(String(entry.name))) return [[entry.name, entry.data()] as const];
+    draft.leaveOut(entry, 'it looks like a credential. If a plugin needs it, put it back by hand.');
+    return [];
+  });
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
 }
 
 /** Spring lets ids be missing or repeated. */
@@ -132,21 +144,4 @@ function uniqueId(source: Setting, index: number, taken: Set<string>, draft: Dra
   if (id !== wanted) draft.report.note(source, `The id "${wanted}" is used twice. This route is now "${id}".`);
   taken.add(id);
   return id;
-}
-
-/** Spring's global cache serves each route that has no cache of its own. */
-function withGlobalCache(definition: RouteDefinition, draft: Draft): RouteDefinition {
-  const cache = draft.gateway('filter.local-response-cache');
-  const everywhere = draft.gateway('global-filter.local-response-cache.enabled')?.flag() ?? true;
-  if (cache?.at('enabled')?.flag() !== true || everywhere !== true) return definition;
-
-  const name = 'LocalResponseCache';
-  const { filters = [] } = definition;
-  if ([...draft.settings.spec.defaultFilters, ...filters].some((step) => expandStep(step).name === name))
-    return definition;
-  const args = defined({ timeToLive: cache.at('time-to-live')?.text() ?? '5m', size: cache.at('size')?.text() });
-  const cached = { ...definition, filters: [...filters, { name, args }] };
-  const fault = faultIn('filters', cached, draft);
-  if (fault) draft.leaveOut(cache, fault);
-  return fault ? definition : cached;
 }

@@ -1,8 +1,9 @@
 import type { Step } from '../../../crds/route-definition.ts';
 import type { Definition } from '../../../core/routing/catalog.ts';
 import { expandStep } from '../../../core/routing/steps.ts';
-import type { Draft } from '../draft.ts';
+import { defined, type Draft } from '../draft.ts';
 import { relaxed } from '../spring/property.ts';
+import { positionOf } from './arguments.ts';
 
 /**
  * Spring has gateway-wide defaults for some filters, such as `filter.secure-headers.frame-options`.
@@ -11,8 +12,7 @@ import { relaxed } from '../spring/property.ts';
 export function withGlobalArguments(step: Step, definition: Definition<unknown>, draft: Draft): Step {
   const { name, args } = expandStep(step);
   const given = Object.keys(args).map((key) => {
-    const position = /^_genkey_(\d+)$/.exec(key)?.[1];
-    return relaxed(position ? (definition.shortcut[Number(position)] ?? key) : key);
+    return relaxed(definition.shortcut[positionOf(key) ?? -1] ?? key);
   });
   const globals = [`filter.${name}`, name].flatMap((key) => draft.gateway(key)?.members() ?? []);
 
@@ -24,4 +24,16 @@ export function withGlobalArguments(step: Step, definition: Definition<unknown>,
     return given.includes(relaxed(field)) ? [] : [[field, value] as const];
   });
   return defaults.length > 0 ? { name, args: { ...args, ...Object.fromEntries(defaults) } } : step;
+}
+
+/** Spring's global cache serves each route that has no cache of its own. */
+export function globalCacheFor(filters: readonly Step[], draft: Draft): Step[] {
+  const name = 'LocalResponseCache';
+  const cache = draft.gateway('filter.local-response-cache');
+  const everywhere = draft.gateway('global-filter.local-response-cache.enabled')?.flag() ?? true;
+  if (cache?.at('enabled')?.flag() !== true || everywhere !== true) return [];
+  if ([...draft.settings.spec.defaultFilters, ...filters].some((step) => expandStep(step).name === name)) return [];
+  return [
+    { name, args: defined({ timeToLive: cache.at('time-to-live')?.text() ?? '5m', size: cache.at('size')?.text() }) },
+  ];
 }

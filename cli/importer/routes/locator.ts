@@ -4,6 +4,8 @@ import { readSelection, readTemplate, type Spelling } from './spel.ts';
 import type { StepReader } from './step-reader.ts';
 
 const LOCATOR = 'discovery.locator';
+/** The gateway's own default strips the first segment, which is the name only under the default predicate. */
+const SPRING_DEFAULT_FILTER = 'RewritePath=/{serviceId}/?(?<remaining>.*), /${remaining}';
 
 /** The locator stays off unless it is known which apps it exposes, and where. */
 export function carryLocator(draft: Draft, reader: StepReader): void {
@@ -66,10 +68,7 @@ export function carryLocator(draft: Draft, reader: StepReader): void {
     enabled: true,
     lowerCaseServiceId: spellings.has('lower') || undefined,
     predicates: ownPredicates && predicates.steps,
-    // Spring's default filter strips the name only where it leads the path, which ours takes for granted.
-    filters: ownFilters
-      ? filters.steps
-      : ownPredicates && ['RewritePath=/{serviceId}/?(?<remaining>.*), /${remaining}'],
+    filters: ownFilters ? filters.steps : ownPredicates && [SPRING_DEFAULT_FILTER],
   });
   draft.set(LOCATOR, settings, locator.at('enabled'));
 }

@@ -3,10 +3,11 @@ import type { Definition } from '../../../core/routing/catalog.ts';
 import { expandStep } from '../../../core/routing/steps.ts';
 import { Compiler } from '../../../core/routing/table/compiler.ts';
 import { lackingValues, type Draft, type Fields } from '../draft.ts';
+import { sentence } from '../report.ts';
 import type { Setting } from '../spring/setting.ts';
-import { holdsCredential } from './credentials.ts';
+import { BEAN, evaluateLiteral, mapArguments, positionOf, withArguments, type Evaluate } from './arguments.ts';
+import { holdsCredential, withSecretHeader } from './credentials.ts';
 import { withGlobalArguments } from './global-arguments.ts';
-import { readTemplate } from './spel.ts';
 
 export type StepKind = 'predicate' | 'filter';
 
@@ -24,11 +25,7 @@ export interface ReadSteps {
   obstacles: Obstacle[];
 }
 
-/** Gives the value of an argument, or nothing if it is an expression that only Spring can evaluate. */
-export type Evaluate = (argument: string) => string | undefined;
-
 const RENAMED = new Map([['JWTRelay', 'TokenRelay']]);
-const BEAN_ARGUMENT = /^#\{\s*@\w+\s*\}$/;
 
 /** Turns Spring's predicates and filters into the gateway's, and lets the catalog judge each. */
 export class StepReader {
@@ -48,7 +45,7 @@ export class StepReader {
     return [...this.#unusedDrops];
   }
 
-  read(kind: StepKind, list: Setting | undefined, evaluate?: Evaluate): ReadSteps {
+  read(kind: StepKind, list: Setting | undefined, evaluate = evaluateLiteral): ReadSteps {
     const result: ReadSteps = { steps: [], obstacles: [] };
     for (const source of list?.list() ?? []) {
       const written = writtenStep(source);
@@ -76,7 +73,7 @@ export class StepReader {
     kind: StepKind,
     written: Step,
     source: Setting,
-    evaluate?: Evaluate,
+    evaluate: Evaluate,
   ): { step: Step } | Omit<Obstacle, 'source'> {
     const { predicates, filters } = this.#draft.settings.catalog;
     const definitions: readonly Definition<unknown>[] = kind === 'filter' ? filters : predicates;
@@ -90,45 +87,48 @@ export class StepReader {
       return { reason: `${subject} is unknown`, advice: `Write it as a plugin and pass --plugin${drop}.` };
     }
 
+    const evaluated = mapArguments(renamed(written, definition.name), evaluate);
     const lacking = lackingValues(source);
-    if (lacking) return { reason: `${subject} lacks a value`, advice: `There is ${lacking}` };
     if (holdsCredential(written, source)) {
-      const advice = 'It would stand in the manifest as plain text. Put the filter back by hand, or write a plugin.';
-      return { reason: `${subject} holds a credential`, advice };
+      const step = evaluated && withSecretHeader(evaluated, source, this.#draft.secrets);
+      const advice = 'Only a request header can come from a Secret. Put it back by hand, or write a plugin.';
+      return step ? { step } : { reason: `${subject} holds a credential`, advice };
     }
-    const evaluated = mapArguments(renamed(written, definition.name), evaluate ?? evaluateLiteral);
-    if (!evaluated) {
-      return { reason: `${subject} has a SpEL expression`, advice: 'Write its value instead, and import again.' };
-    }
+    if (lacking) return { reason: `${subject} lacks a value`, advice: `There is ${lacking}` };
+    const expression = { reason: `${subject} has a SpEL expression`, advice: 'Write its value, and import again.' };
+    if (!evaluated) return expression;
 
     const complete = kind === 'filter' ? withGlobalArguments(evaluated, definition, this.#draft) : evaluated;
     const step = this.#withoutIgnored(kind, complete, definition, source);
     const { faults, warnings } = this.#judge(kind, step);
+    if (faults) return { reason: `${subject} is invalid`, advice: adviceOn(faults) };
+    if (this.#takesBeanForText(kind, step)) return expression;
     for (const warning of warnings) this.#draft.report.note(source, warning);
-    return faults ? { reason: `${subject} is invalid`, advice: `${faults}. Correct it and import again.` } : { step };
+    return { step };
   }
 
   /** Spring ignores surplus values and misspelt arguments, so files that work can have them. */
   #withoutIgnored(kind: StepKind, step: Step, { shortcut, gather }: Definition<unknown>, source: Setting): Step {
     const { faults } = this.#judge(kind, step);
     if (!faults || gather) return step;
-    const { name, args } = expandStep(step);
     const isIgnored = ([key, value]: [string, unknown]): boolean => {
-      const position = /^_genkey_(\d+)$/.exec(key)?.[1];
-      if (position) return Number(position) >= shortcut.length;
-      const mayGuard = kind === 'predicate' || BEAN_ARGUMENT.test(String(value));
+      const position = positionOf(key);
+      if (position !== undefined) return position >= shortcut.length;
+      const mayGuard = kind === 'predicate' || BEAN.test(String(value));
       return !mayGuard && faults.includes(` ${key}: unknown field`);
     };
-    const kept = Object.entries(args).filter((entry) => !isIgnored(entry));
-    const values = kept.map(([, value]) => value).join(', ');
-    const trimmed =
-      typeof step === 'string' ? `${name}=${values}`.replace(/=$/, '') : { name, args: Object.fromEntries(kept) };
+    const kept = Object.entries(expandStep(step).args).filter((entry) => !isIgnored(entry));
+    const trimmed = withArguments(step, Object.fromEntries(kept));
     if (this.#judge(kind, trimmed).faults) return step;
-    this.#draft.report.problem(
-      source,
-      `${faults}. It is carried over without the rest; check that this is what you meant.`,
-    );
+    const advice = 'Spring ignores the surplus, and so it is left out. Check that the rest is what you meant.';
+    this.#draft.report.problem(source, `${sentence(faults)} ${advice}`);
     return trimmed;
+  }
+
+  /** An argument that looks a bean up refuses one that does not exist. */
+  #takesBeanForText(kind: StepKind, step: Step): boolean {
+    const probe = mapArguments(step, (argument) => (BEAN.test(argument) ? '#{@no_such_bean}' : argument));
+    return probe !== undefined && probe !== step && !this.#judge(kind, probe).faults;
   }
 
   #judge(kind: StepKind, step: Step): { faults: string; warnings: string[] } {
@@ -144,6 +144,12 @@ export function unavailable(reason: string): Step {
   return `Unavailable=${reason}`;
 }
 
+function adviceOn(faults: string): string {
+  const keys =
+    'Write key-resolver: principal, address, path, header:NAME or claim:NAME, or pass a --plugin that has it';
+  return `${sentence(faults)} ${faults.includes('key resolver') ? keys : 'Correct it'}, and import again.`;
+}
+
 function writtenStep(source: Setting): Step {
   if (source.members().length === 0) return source.text();
   const name = source.at('name')?.text() ?? '';
@@ -153,29 +159,4 @@ function writtenStep(source: Setting): Step {
 
 function renamed(step: Step, name: string): Step {
   return typeof step === 'string' ? step.replace(/^[^=]*/, name) : { ...step, name };
-}
-
-/** A bean is left for the catalog, which knows the key resolvers of plugins. */
-function evaluateLiteral(argument: string, key = ''): string | undefined {
-  const expression = /^#\{(.*)\}$/s.exec(argument.trim())?.[1];
-  if (expression === undefined || (/resolver/i.test(key) && BEAN_ARGUMENT.test(argument.trim()))) return argument;
-  const template = readTemplate(expression);
-  return template?.spellings.length === 0 ? template.text : undefined;
-}
-
-/** Gives nothing if an argument has no value. A step that does not change keeps its form. */
-function mapArguments(step: Step, evaluate: (argument: string, key: string) => string | undefined): Step | undefined {
-  const results: (string | undefined)[] = [];
-  const { name, args } = expandStep(step);
-  const mapped = JSON.parse(JSON.stringify(args), (key, value: unknown) => {
-    if (typeof value !== 'string') return value;
-    const result = evaluate(value, key);
-    if (result !== value) results.push(result);
-    return result;
-  }) as Fields;
-  if (results.includes(undefined)) return undefined;
-  if (results.length === 0) return step;
-  const fitsShortcut =
-    typeof step === 'string' && results.every((result = '') => /^[^,\s]([^,]*[^,\s])?$/.test(result));
-  return fitsShortcut ? `${name}=${Object.values(mapped).join(', ')}` : { name, args: mapped };
 }

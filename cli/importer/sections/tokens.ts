@@ -1,4 +1,5 @@
 import { defined, lackingValues, type Draft, type Fields } from '../draft.ts';
+import { splitCredentials } from '../secrets.ts';
 import type { Setting } from '../spring/setting.ts';
 
 const HMAC_SECRET = { name: 'gateway-jwt', key: 'secret' };
@@ -7,6 +8,8 @@ export function carryTokens(draft: Draft): void {
   const jwt = draft.root.at('spring.security.oauth2.resourceserver.jwt');
   if (jwt) carryIssuer(jwt, draft);
   carryJhipsterSecret(draft);
+  // Rules name roles as the token does.
+  jwt?.at('authority-prefix')?.dismiss();
   draft.carry('authorization.rolesClaim', jwt?.at('authorities-claim-name'), (claim) => claim.text());
 
   const homemade = ['jwt.secret', 'jwt.secret-key'].map((key) => draft.root.at(key)).find(Boolean);
@@ -24,6 +27,11 @@ function carryIssuer(jwt: Setting, draft: Draft): void {
   if (!source) {
     if (publicKey)
       draft.leaveOut(publicKey, 'put the key in a Secret, and name that in jwt.issuers[].publicKeySecretRef.');
+    return;
+  }
+  const withLogin = [issuer, keys].find((url) => url && splitCredentials(url.text()).username !== undefined);
+  if (withLogin) {
+    draft.leaveOut(withLogin, 'keys are fetched without credentials. Serve them openly, or use publicKeySecretRef.');
     return;
   }
   const lacking = [issuer, keys, audiences].find((setting) => setting && lackingValues(setting));

@@ -1,3 +1,4 @@
+import { relaxed as relaxedName } from '../../../core/routing/argument-types.ts';
 import type { Position } from '../../manifests/problem.ts';
 
 export type Scalar = string | number | boolean;
@@ -24,9 +25,9 @@ export function parseKey(key: string): KeyPart[] {
   );
 }
 
-/** Spring binds `lower-case-service-id`, `lowerCaseServiceId` and `LOWER_CASE_SERVICE_ID` alike. */
+/** The same for all spellings of a name. An index, or a key such as `/a-b/**`, has only one. */
 export function relaxed(part: KeyPart): KeyPart {
-  return typeof part === 'string' && /^[-\w]+$/.test(part) ? part.replace(/[-_]/g, '').toLowerCase() : part;
+  return typeof part === 'string' && /^[-\w]+$/.test(part) ? relaxedName(part) : part;
 }
 
 export function startsWith(key: readonly KeyPart[], prefix: readonly KeyPart[]): boolean {

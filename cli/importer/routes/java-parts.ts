@@ -1,3 +1,4 @@
+import type { Step } from '../../../crds/route-definition.ts';
 import { expandStep } from '../../../core/routing/steps.ts';
 import type { Draft } from '../draft.ts';
 import { relaxed } from '../spring/property.ts';
@@ -14,7 +15,7 @@ export function checkForwards(routes: readonly ImportedRoute[], reader: StepRead
     path.includes('{') || patterns.some((pattern) => pattern.match(path.replace(/\?.*/, '').split('/').slice(1)));
 
   for (const { step, source } of reader.filters) {
-    const uri = Object.entries(expandStep(step).args).find(([key]) => relaxed(key) === 'fallbackuri')?.[1];
+    const uri = argumentOf(step, 'fallbackUri');
     const path = typeof uri === 'string' ? /^forward:(\/.*)/.exec(uri)?.[1] : undefined;
     if (path === undefined || isRouted(path)) continue;
     draft.report.problem(source, `The fallback gives the standard 503: no route serves ${path}, ${ADVICE}`);
@@ -31,4 +32,17 @@ export function checkForwards(routes: readonly ImportedRoute[], reader: StepRead
     };
     return { definition: blocked, route: compile(blocked, draft), source };
   });
+}
+
+/** Without the argument, Spring takes whichever KeyResolver bean there is, and the files do not say which that is. */
+export function checkKeyResolvers({ filters }: StepReader, { report }: Draft): void {
+  for (const { step, source } of filters) {
+    if (expandStep(step).name !== 'RequestRateLimiter' || argumentOf(step, 'keyResolver')) continue;
+    const advice = 'If a KeyResolver bean chose the key, add key-resolver: address, path, header:NAME or claim:NAME.';
+    report.note(source, `The rate limit is per principal, and a request without a token gets 403. ${advice}`);
+  }
+}
+
+function argumentOf(step: Step, name: string): unknown {
+  return Object.entries(expandStep(step).args).find(([key]) => relaxed(key) === relaxed(name))?.[1];
 }
