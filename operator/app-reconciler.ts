@@ -41,6 +41,7 @@ export class AppReconciler {
     this.documents = new AppDocuments({
       archive: term.archive,
       fetch: (known, spec, signal) => fetchDocuments(known, spec, term.secrets, signal),
+      revise: (revision, documents) => term.hooks.revise(appName, revision, documents),
       onChange: () => this.appTask.trigger(),
       onError: (error) => term.fail('documents', error),
     });
@@ -102,7 +103,9 @@ export class AppReconciler {
   #present(registered: RegisteredApp, stored: DiscoveredAppSpec | undefined, settings: Settings): Desired {
     const { spec } = settings;
     const wasExposed = stored?.exposed ?? false;
-    const exposed = spec.suspend ? wasExposed : isExposed(registered, spec.discovery, wasExposed);
+    const exposed = spec.suspend
+      ? wasExposed
+      : isExposed(registered, spec.discovery, wasExposed) && this.#term.hooks.admits(registered, wasExposed);
     const documented = exposed && spec.discovery.endpoints;
     this.documents.setInstances(this.#appName, documented ? registered.instances : [], spec);
     const plan = documented ? this.#plan(stored, settings) : NO_API;

@@ -14,6 +14,7 @@ import { FetchSchedule, type Slot } from './fetch-schedule.ts';
 export interface DocumentServices {
   archive: Archive;
   fetch: (known: KnownInstance, spec: GatewayConfigSpec, signal: AbortSignal) => Promise<ApiDocuments>;
+  revise: (revision: ApiRevision, documents: ApiDocuments) => ApiRevision;
   onChange: () => void;
   onError: (error: unknown) => void;
 }
@@ -63,7 +64,7 @@ export class AppDocuments {
     for (const revision of spec.revisions ?? []) {
       const documents = await this.#services.archive.load(metadata.name, revision);
       if (!documents) continue;
-      this.#revisions.set(revision.id, describeRevision(revision.id, revision.parts, documents));
+      this.#learn(revision.id, revision.parts, documents);
       this.#archived.add(revision.id);
     }
     this.settingsDigest = spec.documentSettings;
@@ -127,6 +128,10 @@ export class AppDocuments {
     clearTimeout(this.#timer);
   }
 
+  #learn(id: string, parts: number, documents: ApiDocuments): void {
+    this.#revisions.set(id, this.#services.revise(describeRevision(id, parts, documents), documents));
+  }
+
   #queue(): { slot: Slot; at: number }[] {
     return this.#target ? this.#schedule.queue(toMillis(this.#target.spec.discovery.docRefreshInterval)) : [];
   }
@@ -167,7 +172,7 @@ export class AppDocuments {
     const id = revisionId(documents);
     if (this.#archived.has(id)) return id;
     const parts = await pack(documents);
-    if (!this.#revisions.has(id)) this.#revisions.set(id, describeRevision(id, parts.length, documents));
+    if (!this.#revisions.has(id)) this.#learn(id, parts.length, documents);
     await this.#services.archive.save(app, id, parts).then(() => this.#archived.add(id), this.#services.onError);
     return id;
   }
