@@ -1,7 +1,8 @@
-import { isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments, type Document } from 'yaml';
+import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseAllDocuments, visit, type Document } from 'yaml';
 import type { FieldPath } from '../../crds/faults.ts';
-import { yamlNestsDeeperThan } from '../../core/openapi/nesting.ts';
+import { ALIASES_UNEXPANDED, yamlNestsDeeperThan } from '../../core/openapi/nesting.ts';
 import { messageOf } from '../../core/process/errors.ts';
+import { DEEPEST, Expansion, TOO_DEEP } from './expansion.ts';
 import type { TextFile } from './files.ts';
 import type { Position, Problem } from './problem.ts';
 
@@ -11,11 +12,13 @@ export interface YamlDocument {
   locate(path: FieldPath): Position;
 }
 
-const DEEPEST = 100;
-const TOO_DEEP = `the document is nested deeper than the limit of ${DEEPEST}`;
-
-/** The documents of a file that are not empty. A field that is set to nothing counts as unset, as in a cluster. */
-export function parseDocuments({ path: file, text }: TextFile): { documents: YamlDocument[]; problems: Problem[] } {
+/** The documents of a file that are not empty. */
+export function parseDocuments({ path: file, text: raw }: TextFile): {
+  documents: YamlDocument[];
+  problems: Problem[];
+} {
+  // Files that were joined into one may each have had a byte order mark.
+  const text = raw.replace(/^\ufeff/gm, '');
   if (yamlNestsDeeperThan(DEEPEST, text)) {
     return { documents: [], problems: [{ position: { file, line: 1, column: 1 }, path: [], message: TOO_DEEP }] };
   }
@@ -24,41 +27,44 @@ export function parseDocuments({ path: file, text }: TextFile): { documents: Yam
     const { line, col } = lineCounter.linePos(offset);
     return { file, line, column: col };
   };
+  const expansion = new Expansion(text);
   const documents: YamlDocument[] = [];
   const problems: Problem[] = [];
 
-  for (const document of parseAllDocuments(text, {
-    lineCounter,
-    prettyErrors: false,
-    merge: true,
-    logLevel: 'silent',
-  })) {
+  const options = { ...ALIASES_UNEXPANDED, lineCounter, prettyErrors: false, logLevel: 'silent' } as const;
+  for (const document of parseAllDocuments(text, options)) {
     const locate = (path: FieldPath): Position => positionOf(offsetOf(document, path));
-    const [error] = document.errors;
+    const mistake = syntaxMistake(document);
+    if (mistake) {
+      problems.push({ position: positionOf(mistake.offset), path: [], message: mistake.message });
+      continue;
+    }
     try {
-      if (error) throw error;
-      const value = withoutNulls(document.toJS(), 0);
+      const value = expansion.of(document.toJS(ALIASES_UNEXPANDED));
       if (value !== null) documents.push({ value, locate });
-    } catch (cause) {
-      problems.push({ position: error ? positionOf(error.pos[0]) : locate([]), path: [], message: explain(cause) });
+    } catch (error) {
+      problems.push({ position: locate([]), path: [], message: messageOf(error) });
     }
   }
   return { documents, problems };
 }
 
-function explain(error: unknown): string {
-  const message = messageOf(error);
-  if (/call stack/.test(message)) return TOO_DEEP;
-  if (/Excessive alias/.test(message)) return 'the document expands through aliases beyond the limit of 100 repeats';
-  return /[Aa]lias/.test(message) ? `${message}; put quotes around a value that starts with *` : message;
-}
-
-function withoutNulls(value: unknown, depth: number): unknown {
-  if (typeof value !== 'object' || value === null) return value;
-  if (depth > DEEPEST) throw new Error(TOO_DEEP);
-  if (Array.isArray(value)) return value.map((item) => withoutNulls(item, depth + 1));
-  const set = Object.entries(value).filter(([, member]) => member !== null);
-  return Object.fromEntries(set.map(([key, member]) => [key, withoutNulls(member, depth + 1)]));
+function syntaxMistake(document: Document): { offset: number; message: string } | undefined {
+  const advice = 'put quotes around a value that starts with *';
+  const mistakes = document.errors.map(({ pos: [offset], message }) => ({
+    offset,
+    message: /alias/i.test(message) ? `${message}; ${advice}` : message,
+  }));
+  const anchors = new Set<string | undefined>();
+  visit(document, {
+    Node(_, node) {
+      if (!isAlias(node)) anchors.add(node.anchor);
+      else if (!anchors.has(node.source)) {
+        mistakes.push({ offset: node.range?.[0] ?? 0, message: `there is no anchor &${node.source}; ${advice}` });
+      }
+    },
+  });
+  return mistakes[0];
 }
 
 function offsetOf(document: Document, path: FieldPath): number {

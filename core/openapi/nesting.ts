@@ -1,5 +1,11 @@
 import { Lexer, Parser } from 'yaml';
 
+/**
+ * YAML options under which an alias only refers, and a merge key is an ordinary key, so that the caller can measure what
+ * they expand to. The parser's own count refuses a value that 100 places share, yet misses aliases of empty lists.
+ */
+export const ALIASES_UNEXPANDED = { maxAliasCount: -1, schema: 'core', resolveKnownTags: false } as const;
+
 // Both checks run before parsing, since a parser needs gigabytes for a few megabytes of opening brackets.
 
 export function jsonNestsDeeperThan(deepest: number, text: string): boolean {

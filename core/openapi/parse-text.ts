@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { parentPort, Worker, workerData } from 'node:worker_threads';
 import { parse } from 'yaml';
-import { jsonNestsDeeperThan, yamlNestsDeeperThan } from './nesting.ts';
+import { ALIASES_UNEXPANDED, jsonNestsDeeperThan, yamlNestsDeeperThan } from './nesting.ts';
 
 export type Parsed = { value: unknown } | { fault: string } | { tooDeep: true };
 
@@ -14,16 +14,6 @@ interface YamlJob {
 const LONGEST_YAML_IN_PLACE = 32 * 1024;
 const WORKER_HEAP_MIB = 512;
 
-const YAML_OPTIONS = {
-  logLevel: 'error',
-  uniqueKeys: false,
-  // The caller measures what aliases expand to. The parser's own count would refuse a reply that 100 operations share.
-  maxAliasCount: -1,
-  // These two rule out merge keys, which copy where an alias only refers.
-  schema: 'core',
-  resolveKnownTags: false,
-} as const;
-
 /** Reads untrusted JSON or YAML. */
 export async function parseText(text: string, deepest: number, signal?: AbortSignal): Promise<Parsed> {
   if (/^\s*[{["]/.test(text)) {
@@ -35,7 +25,7 @@ export async function parseText(text: string, deepest: number, signal?: AbortSig
 
 function parseYaml({ yaml, deepest }: YamlJob): Parsed {
   if (yamlNestsDeeperThan(deepest, yaml)) return { tooDeep: true };
-  return attempt(() => parse(yaml, YAML_OPTIONS));
+  return attempt(() => parse(yaml, { ...ALIASES_UNEXPANDED, logLevel: 'error', uniqueKeys: false }));
 }
 
 async function parseYamlInWorker(job: YamlJob, signal: AbortSignal | undefined): Promise<Parsed> {
