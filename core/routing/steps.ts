@@ -52,7 +52,7 @@ export function nameArguments(args: Record<string, unknown>, definition: Definit
     if (definition.gather && fieldFor(key, fields) === undefined) {
       gathered.push(value);
     } else if (position === undefined) {
-      named.push([key, value]);
+      named.push(...withoutOwnPrefix(key, value, name));
     } else {
       const positional = shortcut[Number(position)];
       if (positional === undefined) throw new DefinitionError(`${name} takes at most ${shortcut.length} arguments`);
@@ -69,6 +69,13 @@ export function nameArguments(args: Record<string, unknown>, definition: Definit
     named.push([list, gathered.flat()]);
   }
   return bind(named, definition.args);
+}
+
+/** Spring wants the arguments of Weight as `weight.group` and `weight.weight`. */
+function withoutOwnPrefix(key: string, value: unknown, name: string): [string, unknown][] {
+  const prefix = name.toLowerCase();
+  if (key === prefix && isMapping(value)) return Object.entries(value);
+  return [[key.startsWith(`${prefix}.`) ? key.slice(prefix.length + 1) : key, value]];
 }
 
 /** Spells keys as the schema does, at every depth, and reads `backoff.factor` as `backoff: {factor}`. */

@@ -37,7 +37,8 @@ function missingVariable(name: string): GatewayError {
 
 /** Percent-encodes, as UTF-8, the characters that a global pattern finds. */
 export function escapeAll(characters: RegExp): (text: string) => string {
-  return (text) => text.replace(characters, (found) => encodeURIComponent(found.toWellFormed()));
+  return (text) =>
+    text.replace(characters, (found) => Buffer.from(found).toString('hex').toUpperCase().replace(/../g, '%$&'));
 }
 
 /** Escapes what a header cannot carry: control characters, and anything beyond Latin-1. */

@@ -84,9 +84,11 @@ function rewriteIntoQuery(regex: JavaRegex, replacement: string): Filter {
   });
 }
 
+/** Slashes are collapsed as in Spring, where `/api(?<rest>.*)` to `/${rest}` is a common way to drop a prefix. */
 function changePath(newPath: (exchange: Exchange) => string): Filter {
   return onRequest((exchange) => {
     const path = newPath(exchange);
-    exchange.request.path = path.startsWith('/') ? path : `/${path}`;
+    const isTidy = path.startsWith('/') && !path.includes('//');
+    exchange.request.path = isTidy ? path : `/${path}`.replace(/\/{2,}/g, '/');
   });
 }

@@ -3,22 +3,21 @@ import { text } from '../argument-types.ts';
 import { defineFilter } from '../catalog.ts';
 import type { GatewayRequest } from '../exchange.ts';
 import { appendToQuery, parameters } from '../query.ts';
-import { componentText, template, urlText, type Escaping } from '../template.ts';
+import { componentText, template, type Escaping } from '../template.ts';
 import { onRequest } from './hooks.ts';
 
 const name = text.pipe(z.string().min(1, 'must not be empty')).describe('The name of the parameter.');
 
-const AS_WRITTEN: Escaping = { literal: (written) => urlText(written).replaceAll('#', '%23'), value: componentText };
-const AS_TEXT: Escaping = { literal: componentText, value: componentText };
+const IN_QUERY: Escaping = { literal: componentText, value: componentText };
 
 export const addRequestParameter = defineFilter({
   name: 'AddRequestParameter',
   summary: 'Adds a parameter at the end of the query.',
-  args: z.object({ name, value: text.describe('Its value, as in a URL. `{name}` stands for a variable.') }),
+  args: z.object({ name, value: text.describe('The value, not escaped. `{name}` stands for a variable.') }),
   shortcut: ['name', 'value'],
   create(args) {
-    const key = AS_WRITTEN.literal(args.name);
-    const value = template(args.value, AS_WRITTEN);
+    const key = componentText(args.name);
+    const value = template(args.value, IN_QUERY);
     return onRequest(({ request, variables }) => {
       request.query = appendToQuery(request.query, `${key}=${value(variables)}`);
     });
@@ -40,7 +39,7 @@ export const rewriteRequestParameter = defineFilter({
   shortcut: ['name', 'replacement'],
   create(args) {
     const key = componentText(args.name);
-    const value = template(args.replacement, AS_TEXT);
+    const value = template(args.replacement, IN_QUERY);
     return onRequest(({ request, variables }) => {
       if (remove(request, args.name)) request.query = appendToQuery(request.query, `${key}=${value(variables)}`);
     });

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { dataSize, headerName, headerValue, listOf } from '../argument-types.ts';
 import { defineFilter } from '../catalog.ts';
+import type { GatewayRequest } from '../exchange.ts';
 import { GatewayError } from '../gateway-error.ts';
 import { componentText, headerText, IN_HEADER, template } from '../template.ts';
 import { onRequest, writing } from './hooks.ts';
@@ -20,6 +21,9 @@ export const addRequestHeader = defineFilter({
   },
 });
 
+/** A Host that is set counts only together with PreserveHostHeader. The client's stays, for the forwarding headers. */
+const hostsToPreserve = new WeakMap<GatewayRequest, string>();
+
 export const setRequestHeader = defineFilter({
   name: 'SetRequestHeader',
   summary: 'Replaces all values of a request header.',
@@ -27,11 +31,13 @@ export const setRequestHeader = defineFilter({
   shortcut: ['name', 'value'],
   create(args, context) {
     const value = template(args.value, IN_HEADER);
-    const isHost = args.name.toLowerCase() === 'host';
-    const filter = onRequest(({ request, variables }) => {
-      request.headers.set(args.name, value(variables));
-      if (isHost && request.upstreamHost !== undefined) request.upstreamHost = value(variables);
-    });
+    if (args.name.toLowerCase() === 'host') {
+      return onRequest(({ request, variables }) => {
+        if (request.upstreamHost === undefined) hostsToPreserve.set(request, value(variables));
+        else request.upstreamHost = value(variables);
+      });
+    }
+    const filter = onRequest(({ request, variables }) => request.headers.set(args.name, value(variables)));
     return writing(args.name, context, filter);
   },
 });
@@ -88,7 +94,7 @@ export const preserveHostHeader = defineFilter({
   shortcut: [],
   create: () =>
     onRequest(({ request }) => {
-      request.upstreamHost ??= request.headers.get('host');
+      request.upstreamHost ??= hostsToPreserve.get(request) ?? request.headers.get('host');
     }),
 });
 
