@@ -22,8 +22,8 @@ export function startLoad(url, options = {}) {
     accept = ({ status }) => status >= 200 && status < 300,
     headers,
     token,
+    agent = new Agent({ keepAlive }),
   } = options;
-  const agent = new Agent({ keepAlive });
   const load = { completed: 0, failures: [] };
   let running = true;
 
