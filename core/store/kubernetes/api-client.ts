@@ -81,7 +81,7 @@ export class ApiClient {
         'content-type': method === 'PATCH' ? 'application/apply-patch+yaml' : 'application/json',
         'user-agent': 'dynamic-gateway',
       },
-      body: body === undefined ? null : JSON.stringify(body),
+      body: body === undefined ? null : jsonThatIsYaml(body),
       signal,
       headersTimeout: SILENCE_LIMIT,
       bodyTimeout: silenceLimit ?? SILENCE_LIMIT,
@@ -108,6 +108,12 @@ function defaultConfig(): KubeConfig {
     throw new Error('no cluster is configured. Set KUBECONFIG, or use "dynamic-gateway run" to work without one');
   }
   return config;
+}
+
+/** The server reads an apply as YAML, which refuses or rewrites these characters unless they are escaped. */
+function jsonThatIsYaml(body: unknown): string {
+  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return JSON.stringify(body).replace(/[\u007f-\u009f\u2028\u2029\ufeff\ufffe\uffff]/g, escape);
 }
 
 function messageOf(body: string): string {
