@@ -43,14 +43,14 @@ export function readRequest(incoming: IncomingMessage, outgoing: ServerResponse,
     else if (!HOP_BY_HOP.has(key)) headers.add(name, value, key);
   }
   if (coding && (coding.toLowerCase() !== 'chunked' || incoming.httpVersion === '1.0')) {
-    throw new GatewayError(400, 'bad_framing', 'The only transfer coding that is accepted is chunked, in HTTP/1.1');
+    throw malformed('bad_framing', 'The only transfer coding that is accepted is chunked, in HTTP/1.1');
   }
   const length = coding ? undefined : Number(headers.get('content-length') ?? 0);
   dropNamedByConnection(headers, connection);
 
   const target = originForm(incoming.url ?? '', headers);
   if (hosts > 1 || !HOST.test(headers.get('host') ?? 'none')) {
-    throw new GatewayError(400, 'bad_host', 'The request needs exactly one valid Host header');
+    throw malformed('bad_host', 'The request needs exactly one valid Host header');
   }
   const mark = target.indexOf('?');
   return {
@@ -62,6 +62,11 @@ export function readRequest(incoming: IncomingMessage, outgoing: ServerResponse,
       length === 0 ? undefined : new RequestBody(new ClientBody(incoming, outgoing, expectsContinue, settings), length),
     upstreamHost: undefined,
   };
+}
+
+/** Whatever follows on the connection cannot be trusted to begin where we think it does. */
+function malformed(code: string, detail: string): GatewayError {
+  return new GatewayError(400, code, detail, { headers: { connection: 'close' } });
 }
 
 /** A target may be a whole URL, whose host then replaces the Host header. */

@@ -10,6 +10,10 @@ const SURELY_WRITTEN = 16 * 1024;
 /** Sends a reply. If its body breaks off, so does the connection: a reply that is cut short never looks whole. */
 export function writeReply(outgoing: ServerResponse, reply: Reply, idleTimeout: number): void {
   const { status, headers, body } = reply;
+  // Node re-encodes a Content-Disposition that follows Content-Length, and then refuses a file name in UTF-8.
+  const declared = headers.has('content-disposition') ? headers.get('content-length') : undefined;
+  if (declared !== undefined) headers.set('content-length', declared);
+
   if (outgoing.req.method === 'HEAD' || status === 204 || status === 304) {
     discard(reply);
     if (status === 204) headers.delete('content-length');
