@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import type { Redis, RedisOptions } from 'ioredis';
 import type { Limit, SharedBuckets, Take } from '../../core/routing/state/token-buckets.ts';
 
@@ -73,10 +74,11 @@ export class RedisBuckets implements SharedBuckets {
 function options({ url, keyPrefix, timeout, username, password, ca }: RedisConnection): RedisOptions {
   // A server that hangs costs each request the timeout, until this much silence ends the connection.
   const silence = Math.max(SHORTEST_SILENCE, 2 * timeout);
+  const host = new URL(url).hostname.replace(/^\[|\]$/g, '');
   return {
     username,
     password,
-    tls: url.startsWith('rediss:') ? { ca } : undefined,
+    tls: url.startsWith('rediss:') ? { ca, servername: isIP(host) ? undefined : host } : undefined,
     keyPrefix: `${keyPrefix}rate:`,
     scripts: { takeTokens: { lua: TAKE, numberOfKeys: 1 } },
     commandTimeout: timeout,

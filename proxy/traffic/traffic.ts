@@ -35,6 +35,8 @@ export class Traffic {
       void this.close();
       this.#connection = connection;
       this.#redis = connection && this.#connect(connection);
+      // New settings may fail for a new reason, which the log should show.
+      if (connection) this.#failing = false;
     }
     this.state.buckets.shared = settings && {
       take: async (limit, bucketId) => {

@@ -103,11 +103,16 @@ async function call(
     breaker.settle(permit, failed ? 'failure' : 'success', performance.now() - started);
     return failed ? { reply, error: failureOf(exchange, 503, 'status', new Error(String(reply.status))) } : reply;
   } catch (error) {
-    const failed = error instanceof GatewayError && error.status >= 502 && error.status <= 504 && !exchange.abandoned;
+    const failed = isOutage(error) && !exchange.abandoned;
     breaker.settle(permit, failed ? 'failure' : 'ignored', performance.now() - started);
     if (failed) return { error };
     throw error;
   }
+}
+
+/** A rate limit may be set to answer 503, but one caller must not open the breaker for all. */
+function isOutage(error: unknown): error is GatewayError {
+  return error instanceof GatewayError && error.status >= 502 && error.status <= 504 && error.code !== 'rate_limited';
 }
 
 /** Runs the rest of the chain on a copy of the exchange, whose client seems to leave when the time is up. */

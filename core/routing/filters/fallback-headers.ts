@@ -5,6 +5,7 @@ import { defineFilter } from '../catalog.ts';
 /** Fallback apps that were written for Spring branch on Java's class names. By error code. */
 const JAVA_CLASSES = new Map([
   ['circuit_open', 'io.github.resilience4j.circuitbreaker.CallNotPermittedException'],
+  ['breaker_open', 'io.github.resilience4j.circuitbreaker.CallNotPermittedException'],
   ['timeout', 'java.util.concurrent.TimeoutException'],
   ['connect', 'java.net.ConnectException'],
   ['no_instance', 'org.springframework.cloud.gateway.support.NotFoundException'],

@@ -7,6 +7,8 @@ import { httpStatus } from '../http-status.ts';
 import { decimal, millis } from '../quantities.ts';
 import { snapshotRequest } from '../request-snapshot.ts';
 
+type Outcome = Reply | GatewayError;
+
 const SERIES = ['INFORMATIONAL', 'SUCCESSFUL', 'REDIRECTION', 'CLIENT_ERROR', 'SERVER_ERROR'] as const;
 
 /** Java's names for failures, by the pattern of the class name, and the error codes that they stand for. */
@@ -73,7 +75,7 @@ export const retry = defineFilter({
     const { retries, statuses, methods, timeout = Infinity } = settings;
     const series = settings.series.map((name) => SERIES.indexOf(name) + 1);
     const codes = settings.exceptions.flatMap((name) => codesOf(name, context));
-    const failed = (outcome: Reply | GatewayError): boolean =>
+    const failed = (outcome: Outcome): boolean =>
       outcome instanceof GatewayError
         ? codes.includes(outcome.code)
         : statuses.includes(outcome.status) || series.includes(Math.floor(outcome.status / 100));
@@ -95,7 +97,9 @@ export const retry = defineFilter({
           if (!canResend()) break;
           if (!(outcome instanceof GatewayError)) discard(outcome);
           restore();
-          outcome = await attempt().catch(asOutcome);
+          const latest = await attempt().catch(asOutcome);
+          if (isOverBudget(latest) && survivesDiscard(outcome)) break;
+          outcome = latest;
         }
         if (outcome instanceof GatewayError) throw outcome;
         return outcome;
@@ -109,6 +113,15 @@ function codesOf(className: string, context: BuildContext): string[] {
   const codes = EXCEPTIONS.find(([name]) => name.test(simpleName))?.[1];
   if (!codes) context.warn(`Retry: nothing here fails with ${className}; use IOException or TimeoutException`);
   return codes ?? [];
+}
+
+/** The app has had too many retries. What it last said tells the client more than that does. */
+function isOverBudget(outcome: Outcome): boolean {
+  return outcome instanceof GatewayError && outcome.code === 'retry_budget';
+}
+
+function survivesDiscard(outcome: Outcome): boolean {
+  return outcome instanceof GatewayError || outcome.body === undefined || Buffer.isBuffer(outcome.body);
 }
 
 function asOutcome(error: unknown): GatewayError {
