@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import { dataSize } from '../argument-types.ts';
 import { defineFilter } from '../catalog.ts';
-import type { Exchange, Handler, Reply } from '../exchange.ts';
 import { GatewayError } from '../gateway-error.ts';
 import { RequestBody } from '../request-body.ts';
 
@@ -11,31 +10,24 @@ export const requestSize = defineFilter({
   args: z.object({ maxSize: dataSize.pipe(z.number().min(1)).prefault(5_000_000).describe('The largest body.') }),
   shortcut: ['maxSize'],
   create: ({ maxSize }) => ({
-    around(exchange, next) {
-      const { body } = exchange.request;
-      if (!body) return next(exchange);
-      if (body.length === undefined) return sendCounting(body, maxSize, exchange, next);
-      return body.length > maxSize ? Promise.reject(tooLarge(body.length, maxSize)) : next(exchange);
+    request({ request }) {
+      const { body } = request;
+      if (!body) return undefined;
+      if (body.length === undefined) request.body = new RequestBody(upTo(maxSize, body));
+      else if (body.length > maxSize) throw tooLarge(body.length, maxSize);
+      return undefined;
     },
   }),
 });
 
 /** A chunked body shows its size only on the way. The app gets no byte beyond the limit, and never the end. */
-async function sendCounting(body: RequestBody, maxSize: number, exchange: Exchange, next: Handler): Promise<Reply> {
+async function* upTo(maxSize: number, body: RequestBody): AsyncGenerator<Buffer> {
+  const content = body.content();
   let size = 0;
-  async function* counted(): AsyncGenerator<Buffer> {
-    const content = body.content();
-    for await (const chunk of Buffer.isBuffer(content) ? [content] : content) {
-      size += chunk.length;
-      if (size > maxSize) throw tooLarge(size, maxSize);
-      yield chunk;
-    }
-  }
-  exchange.request.body = new RequestBody(counted());
-  try {
-    return await next(exchange);
-  } catch (error) {
-    throw size > maxSize ? tooLarge(size, maxSize) : error;
+  for await (const chunk of Buffer.isBuffer(content) ? [content] : content) {
+    size += chunk.length;
+    if (size > maxSize) throw tooLarge(size, maxSize);
+    yield chunk;
   }
 }
 
