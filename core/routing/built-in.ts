@@ -3,6 +3,7 @@ import * as pathFilters from './filters/path.ts';
 import * as queryFilters from './filters/query.ts';
 import * as requestHeaderFilters from './filters/request-headers.ts';
 import * as responseHeaderFilters from './filters/response-headers.ts';
+import { setRequestHeaderFromSecret } from './filters/secret-header.ts';
 import { secureHeaders } from './filters/secure-headers.ts';
 import { redirectTo, setStatus } from './filters/status.ts';
 import { unavailableFilter } from './filters/unavailable.ts';
@@ -25,7 +26,7 @@ export const builtInCatalog: Catalog = {
   ],
   filters: [
     ...[pathFilters, queryFilters, requestHeaderFilters, responseHeaderFilters].flatMap((all) => Object.values(all)),
-    ...[secureHeaders, redirectTo, setStatus, unavailableFilter],
+    ...[secureHeaders, redirectTo, setStatus, unavailableFilter, setRequestHeaderFromSecret],
     ...trafficFilters,
   ],
   globalFilters: [],
