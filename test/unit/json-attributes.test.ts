@@ -14,7 +14,7 @@ describe('removing attributes from JSON', () => {
     expect(withoutAttributes('{"\\u0069d":1,"id":2,"a\\"b":3}', names, false)).to.equal('{}');
   });
 
-  it('agrees with removing them from the parsed value', () => {
+  it('agrees with removing them from the parsed value', async () => {
     const { value } = fc.letrec((tie) => ({
       value: fc.oneof(
         { maxDepth: 4 },
@@ -29,6 +29,6 @@ describe('removing attributes from JSON', () => {
       });
       expect(withoutAttributes(JSON.stringify(document, null, indent), names, recursive)).to.equal(expected);
     };
-    fc.assert(fc.property(value, fc.boolean(), fc.nat(2), agrees), { seed: 1, numRuns: 500 });
+    await fc.assert(fc.property(value, fc.boolean(), fc.nat(2), agrees), { seed: 1, numRuns: 500 });
   });
 });

@@ -9,7 +9,7 @@ describe('the page on traffic control', () => {
   it('has examples that are valid specs', () => {
     const page = readFileSync(new URL('../../docs/traffic.md', import.meta.url), 'utf8');
     const examples = [...page.matchAll(/^```yaml\n(.*?)^```/gms)].map(([, source]) => source);
-    expect(examples).not.to.be.empty;
+    expect(examples).to.have.length.above(0);
     for (const example of examples) {
       const { value: settings, faults } = compileSettings(parse(example), builtInCatalog);
       expect(faults, example).to.equal(undefined);
