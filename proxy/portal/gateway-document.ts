@@ -4,10 +4,9 @@ import { isFlag, isText, validFields } from '../../core/openapi/upgrade/fields.t
 import { OperationUpgrader, type Parameter } from '../../core/openapi/upgrade/operation.ts';
 import { unlessEmpty } from '../../core/openapi/upgrade/schema.ts';
 import { SchemaPool, unusedName } from '../../core/openapi/upgrade/schema-pool.ts';
-import { PathPattern } from '../../core/routing/paths/path-pattern.ts';
 import { Identity } from '../access/identity.ts';
 import { routableOperations, type RoutableOperation } from '../documents/routable-operations.ts';
-import { fillIn, parameterNames, templateOf } from './path-template.ts';
+import { fillIn, parameterNames, templateOf, type Slot } from './path-template.ts';
 import type { ServedOperation } from './served-operations.ts';
 
 export type DocumentSettings = Pick<GatewayConfigSpec, 'servers' | 'identity'>;
@@ -34,7 +33,7 @@ export class GatewayDocument {
     this.#tagsNameApps = tagsNameApps;
   }
 
-  /** Where an app's documents define an operation differently, the one that is added first counts. */
+  /** Of operations with one method and shape of path, OpenAPI has room for one: that which is added first. */
   add(app: string, document: JsonObject, served: ReadonlyMap<string, ServedOperation>): void {
     const upgrader = new OperationUpgrader(document, this.#pool.adopterFor(document, app));
     const tags = new Map(asArray(document.tags).map((tag) => [asObject(tag).name, asObject(tag)]));
@@ -46,15 +45,13 @@ export class GatewayDocument {
       const entry = this.#paths.get(template.shape) ?? { path: fillIn(template, names), names, item: {} };
       this.#paths.set(template.shape, entry);
 
-      const routeVariables = new PathPattern(route.gatewayPath).variableNames;
-      const declared = template.variables.map((name = '') => operation.variables[routeVariables.indexOf(name)]);
       const { definition, endpoint } = operation;
       entry.item[endpoint.method.toLowerCase()] ??= {
         tags: this.#tagsOf(app, definition, tags),
         ...validFields(definition, { summary: isText, description: isText, deprecated: isFlag }),
         operationId: endpoint.operationId ? this.#uniqueId(endpoint.operationId, app) : undefined,
         parameters: unlessEmpty([
-          ...entry.names.map((name, index) => pathParameter(upgrader, operation, declared[index], name)),
+          ...pathParameters(upgrader, operation, template.slots, entry.names),
           ...this.#otherParameters(upgrader, [operation, ...others]),
         ]),
         requestBody: upgrader.requestBody(operation),
@@ -103,13 +100,23 @@ export class GatewayDocument {
 }
 
 /** A path must declare exactly its own parameters, which real documents often fail to do. */
-function pathParameter(
+function pathParameters(
   upgrader: OperationUpgrader,
-  { parameters }: RoutableOperation,
-  declaredAs: string | undefined,
-  name: string,
-): Parameter {
-  const declared = parameters.filter((one) => one.in === 'path' && one.name === declaredAs);
-  const [parameter] = upgrader.parameters({ parameters: declared });
-  return { ...(parameter ?? { in: 'path', required: true, schema: { type: 'string' } }), name };
+  { parameters, variables }: RoutableOperation,
+  slots: readonly Slot[],
+  names: readonly string[],
+): Parameter[] {
+  const ownNames = [...variables];
+  return slots.map(({ variable, constraint }, index) => {
+    const ownName = variable && ownNames.shift();
+    const declared = parameters.filter((one) => one.in === 'path' && one.name === ownName);
+    const [parameter] = upgrader.parameters({ parameters: declared });
+    // Not as a `pattern`: tools would read Java's syntax as JavaScript's, and refuse good values.
+    const description = [parameter?.description, constraint && `Must match ${constraint}`].filter(isText).join('\n');
+    return {
+      ...(parameter ?? { in: 'path', required: true, schema: { type: 'string' } }),
+      name: names[index] ?? '',
+      description: description || undefined,
+    };
+  });
 }

@@ -6,8 +6,14 @@ import { encodePath } from '../../core/routing/paths/request-path.ts';
 export interface PathTemplate {
   /** With `{}` for each parameter. A document may have only one path of each shape. */
   readonly shape: string;
-  /** For each parameter, its variable in the pattern, or nothing for a wildcard. */
-  readonly variables: readonly (string | undefined)[];
+  readonly slots: readonly Slot[];
+}
+
+/** What stands behind one parameter. A wildcard has neither. */
+export interface Slot {
+  readonly variable?: string;
+  /** A regular expression in Java's syntax. */
+  readonly constraint?: string;
 }
 
 // A variable's regular expression may have one level of braces of its own, as in `{year:\d{4}}`.
@@ -15,17 +21,17 @@ const TOKEN = /\{(?:[^{}]|\{[^{}]*\})*\}|[*?]+|[^{*?]+/g;
 
 export function templateOf(pattern: string): PathTemplate {
   const parts = new PathPattern(pattern).segments.map(segmentTemplate);
-  return { shape: parts.map(({ shape }) => `/${shape}`).join(''), variables: parts.flatMap((part) => part.variables) };
+  return { shape: parts.map(({ shape }) => `/${shape}`).join(''), slots: parts.flatMap((part) => part.slots) };
 }
 
 /** A distinct name for each parameter. */
-export function parameterNames({ variables }: PathTemplate): string[] {
+export function parameterNames({ slots }: PathTemplate): string[] {
   let wildcards = 0;
   const wildcardName = (): string => {
     const name = ++wildcards > 1 ? `path${wildcards}` : 'path';
-    return variables.includes(name) ? wildcardName() : name;
+    return slots.some(({ variable }) => variable === name) ? wildcardName() : name;
   };
-  return variables.map((variable) => variable ?? wildcardName());
+  return slots.map(({ variable }) => variable ?? wildcardName());
 }
 
 export function fillIn({ shape }: PathTemplate, names: readonly string[]): string {
@@ -34,15 +40,15 @@ export function fillIn({ shape }: PathTemplate, names: readonly string[]): strin
 }
 
 function segmentTemplate(segment: PatternSegment): PathTemplate {
-  if (segment.kind === 'literal') return { shape: encodePath(segment.text), variables: [] };
-  if (segment.kind !== 'regex') return { shape: '{}', variables: ['name' in segment ? segment.name : undefined] };
+  if (segment.kind === 'literal') return { shape: encodePath(segment.text), slots: [] };
+  if (segment.kind !== 'regex') return { shape: '{}', slots: ['name' in segment ? { variable: segment.name } : {}] };
 
   const names = [...segment.names];
-  const variables: (string | undefined)[] = [];
+  const slots: Slot[] = [];
   const shape = segment.shape.replace(TOKEN, (token) => {
     if (!/^[{*?]/.test(token)) return encodePath(token);
-    variables.push(token.startsWith('{') ? names.shift() : undefined);
+    slots.push(token.startsWith('{') ? { variable: names.shift(), constraint: token.slice(2, -1) || undefined } : {});
     return '{}';
   });
-  return { shape, variables };
+  return { shape, slots };
 }

@@ -34,20 +34,52 @@ export function requestSchema(
   if (isText(source.$ref)) schema.named = lastName(source.$ref);
   if (required.length > 0) schema.required = required;
   for (const [name, property] of Object.entries(asObject(schema.properties))) {
-    if (!demanded.includes(name)) asObject(schema.properties)[name] = { if: { type: 'null' }, else: property };
+    if (!demanded.includes(name)) asObject(schema.properties)[name] = nullOr(property);
   }
 
-  const { oneOf, ...rest } = schema;
-  return oneOf ? { allOf: [rest, { anyOf: oneOf }, ...subtypeRules(source)] } : rest;
+  const { anyOf, oneOf, ...rest } = schema;
+  const choices = [anyOf, oneOf].filter(Array.isArray).map((list) => choiceOf(list, discriminatorOf(source, schemas)));
+  return choices.length > 0 ? { allOf: [rest, ...choices] } : rest;
 }
 
-/** A value that names its subtype must fit that one, not just any. */
-function subtypeRules({ discriminator }: JsonObject): JsonObject[] {
+/** Picks the alternative where the value says which it means, so that only that one's faults count and are listed. */
+function choiceOf(alternatives: unknown[], discriminator: unknown): JsonObject {
+  const others = alternatives.filter((alternative) => asObject(alternative).type !== 'null');
+  if (others.length > 0 && others.length < alternatives.length) return nullOr(choiceOf(others, discriminator));
+  const anyOfThem = alternatives.length > 1 ? { anyOf: alternatives } : asObject(alternatives[0]);
+
   const { propertyName, mapping } = asObject(discriminator);
-  return Object.entries(asObject(mapping)).map(([value, reference]) => ({
-    if: { type: 'object', required: [propertyName], properties: { [String(propertyName)]: { const: value } } },
-    then: { named: lastName(String(reference)) },
-  }));
+  const subtypes = Object.entries(asObject(mapping));
+  if (subtypes.length === 0) return anyOfThem;
+  const names = (values: string[]): JsonObject => ({
+    type: 'object',
+    required: [propertyName],
+    properties: { [String(propertyName)]: { enum: values } },
+  });
+  return {
+    if: names(subtypes.map(([value]) => value)),
+    then: {
+      allOf: subtypes.map(([value, target]) => ({ if: names([value]), then: { named: lastName(String(target)) } })),
+    },
+    else: anyOfThem,
+  };
+}
+
+/** springdoc lists the subtypes where they are used, and puts the discriminator on their parent. */
+function discriminatorOf({ discriminator, oneOf }: JsonObject, schemas: Schemas): unknown {
+  if (discriminator) return discriminator;
+  const references = asArray(oneOf)
+    .map((subtype) => asObject(subtype).$ref)
+    .filter(isText);
+  const parents = asArray(schemas.get(lastName(references[0] ?? ''))?.allOf).map((part) => followed(part, schemas));
+  const { propertyName, mapping } = asObject(parents.find((parent) => parent.discriminator)?.discriminator);
+  if (!propertyName) return undefined;
+  const implied = Object.fromEntries(references.map((reference) => [lastName(reference), reference]));
+  return { propertyName, mapping: { ...implied, ...asObject(mapping) } };
+}
+
+function nullOr(schema: unknown): JsonObject {
+  return { if: { type: 'null' }, else: schema };
 }
 
 function isReadOnly({ properties }: JsonObject, name: unknown, schemas: Schemas): boolean {

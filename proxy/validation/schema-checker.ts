@@ -10,8 +10,10 @@ export interface SchemaFault {
 }
 
 // Any further use of named schemas means that their alternatives multiply.
-const STEPS_PER_BYTE = 20;
+const STEPS_PER_BYTE = 5;
 const LEAST_STEPS = 5000;
+const STEPS_WORTH_REMEMBERING = 8;
+const MOST_ERRORS = 200;
 // Ajv makes an object for each fault, and a large body can have millions.
 const LARGEST_FULLY_LISTED = 64 * 1024;
 const MOST_VALUES_LISTED = 20;
@@ -79,6 +81,9 @@ class LazySchemas {
   readonly #compiled = new Map<string, ValidateFunction>();
   /** The value that each schema is busy with. A parent and its subtypes refer to each other. */
   readonly #busy = new Map<string, unknown>();
+  /** Results by value and schema. Each alternative of a recursive schema asks about the same children again. */
+  readonly #known = new Map<unknown, Map<string, ErrorObject[]>>();
+  #current: unknown;
   #stepsLeft = 0;
 
   constructor(texts: ReadonlyMap<string, string>, allErrors: boolean) {
@@ -100,21 +105,33 @@ class LazySchemas {
     try {
       return this.#errorsOf(name, value);
     } catch (error) {
-      this.#busy.clear();
       if (error instanceof RangeError) return undefined;
       throw error;
+    } finally {
+      this.#busy.clear();
+      this.#known.clear();
+      this.#current = undefined;
     }
   }
 
   #errorsOf(name: string, value: unknown): ErrorObject[] {
     if (--this.#stepsLeft < 0) throw new RangeError('out of steps');
-    const outer = this.#busy.get(name);
-    if (outer === value) return [];
+    const [outerOfName, outer, stepsBefore] = [this.#busy.get(name), this.#current, this.#stepsLeft];
+    if (outerOfName === value) return [];
+    const known = this.#known.get(value)?.get(name);
+    if (known) return known;
+
     const validate = this.#compiled.get(name) ?? this.#compile(name);
-    this.#busy.set(name, value);
-    const valid = validate(value);
-    this.#busy.set(name, outer);
-    return valid ? [] : (validate.errors ?? []);
+    this.#busy.set(name, (this.#current = value));
+    const errors = validate(value) ? [] : (validate.errors ?? []).slice(0, MOST_ERRORS);
+    this.#busy.set(name, outerOfName);
+    this.#current = outer;
+
+    // Within another schema for the same value, the result has taken that schema's for granted.
+    if (outer !== value && stepsBefore - this.#stepsLeft > STEPS_WORTH_REMEMBERING) {
+      this.#known.set(value, (this.#known.get(value) ?? new Map<string, ErrorObject[]>()).set(name, errors));
+    }
+    return errors;
   }
 
   #compile(name: string): ValidateFunction {
