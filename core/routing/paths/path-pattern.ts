@@ -57,7 +57,11 @@ export class PathPattern {
 
   /** Whether this pattern is certain to match every path that the other one does. */
   covers(other: PathPattern): boolean {
-    return align(this.segments, other.segments, subsumes);
+    // A final `*` also matches nothing after the slash.
+    const readings = [other.segments];
+    if (other.segments.at(-1)?.kind === 'wildcard')
+      readings.push(other.segments.with(-1, { kind: 'literal', text: '' }));
+    return readings.every((segments) => align(this.segments, segments, subsumes));
   }
 }
 
@@ -73,7 +77,7 @@ export function bySpecificity(a: PathPattern, b: PathPattern): number {
 function measure({ segments }: PathPattern): { catchAll: boolean; score: number; length: number } {
   const result = { catchAll: false, score: 0, length: 0 };
   for (const segment of segments) {
-    result.score += namesOf(segment).length;
+    if (segment.kind !== 'rest') result.score += namesOf(segment).length;
     if (segment.kind === 'rest') {
       result.catchAll = true;
       result.length += 1;

@@ -67,7 +67,7 @@ function parseRegexSegment(tokens: string[]): PatternSegment {
   const names: string[] = [];
   let source = '';
   let shape = '';
-  for (const [index, token] of tokens.entries()) {
+  for (const token of tokens) {
     const variable = /^\{([^:]*)(?::(.*))?\}$/s.exec(token);
     if (!variable) {
       source += token === '*' ? '.*' : token === '?' ? '.' : token.replace(/[.+^$()|[\]\\]/g, '\\$&');
@@ -76,7 +76,6 @@ function parseRegexSegment(tokens: string[]): PatternSegment {
     }
     const [, name = '', constraint] = variable;
     if (constraint === '') throw new DefinitionError(`${token} has an empty regular expression`);
-    if (tokens[index - 1]?.startsWith('{')) throw new DefinitionError('two variables have nothing between them');
     names.push(checkedName(name));
     source += `(${constraint ?? '.*'})`;
     shape += constraint === undefined ? '{}' : `{:${constraint}}`;

@@ -1,0 +1,157 @@
+import { expect } from 'chai';
+import * as fc from 'fast-check';
+import { builtInCatalog } from '../../core/routing/built-in.ts';
+import { announcement } from '../../core/routing/table/announced-operations.ts';
+import { operationKey } from '../../core/routing/table/endpoint-route.ts';
+import { byPrecedence } from '../../core/routing/table/route.ts';
+import { candidates } from '../../core/routing/table/route-table.ts';
+import { compileSettings } from '../../core/routing/table/settings.ts';
+import { TableBuilder } from '../../core/routing/table/table-builder.ts';
+import { pathSegments, SEEDED } from '../support/arbitrary-paths.ts';
+import { discoveredApp, dynamicRoute } from '../support/resources.ts';
+
+const paths = await fc.sample(pathSegments, { ...SEEDED, numRuns: 60 });
+const settingsOf = (spec) => compileSettings(spec, builtInCatalog).value;
+const created = (second) => new Date(second * 1000).toISOString();
+
+function generated(name, app, path, second = 0) {
+  const route = dynamicRoute(name, { uri: `lb://${app}`, endpoint: { method: 'GET', path } });
+  Object.assign(route.metadata, {
+    labels: { 'dynamicgateway.io/source': 'openapi' },
+    creationTimestamp: created(second),
+  });
+  return route;
+}
+
+function byHand(name, path, fields, second = 0) {
+  const route = dynamicRoute(name, { uri: 'no://op', predicates: [`Path=${path}`], ...fields });
+  route.metadata.creationTimestamp = created(second);
+  return route;
+}
+
+const announcing = (paths) => announcement(paths.map((path) => operationKey({ method: 'GET', path })));
+const idsFor = (table, path) => candidates(table, path.slice(1).split('/')).map(({ id }) => id);
+
+describe('the table builder', () => {
+  it('tries routes by order, then by where they come from, then by specificity or age', () => {
+    const inConfig = (id) => ({ id, uri: 'no://op', predicates: ['Path=/**'] });
+    const settings = settingsOf({ routes: [inConfig('z'), inConfig('a')], discovery: { locator: { enabled: true } } });
+    const routes = [
+      byHand('last', '/A/b', { order: 1 }),
+      generated('rest', 'A', '/A/**'),
+      generated('variable', 'A', '/A/{id}'),
+      generated('constrained', 'A', '/A/{id:[a-z]}'),
+      generated('literal', 'A', '/A/b', 9),
+      byHand('a-newer', '/A/b', {}, 2),
+      byHand('older', '/**', {}, 1),
+      byHand('first', '/**', { order: -1 }, 9),
+    ];
+    const { table } = TableBuilder.of(settings, routes, [discoveredApp('A', [])]);
+    expect(idsFor(table, '/A/b').join(' ')).to.equal(
+      'first config:z config:a older a-newer literal constrained variable rest locator:A last',
+    );
+  });
+
+  it('serves a generated route only while its app announces the operation', () => {
+    const builder = TableBuilder.of(settingsOf({}), [generated('old', 'A', '/old'), generated('new', 'A', '/new')], []);
+    for (const ids of [['old'], ['new', 'old'], ['new']]) {
+      builder.setApp('a', discoveredApp('A', [], { operations: announcing(ids.map((id) => `/${id}`)) }).spec);
+      expect([...builder.table.routes.keys()]).to.have.members(ids);
+    }
+  });
+
+  describe('with 10,000 routes', () => {
+    let builder;
+    before(() => {
+      const routes = Array.from({ length: 10_000 }, (_, n) => generated(`r${n}`, 'A', `/s${n}/items/{id}`));
+      builder = TableBuilder.of(settingsOf({}), routes, []);
+    });
+
+    it('looks at one route for the first path and the last, and at none for a missing one', () => {
+      const found = ['/s0/items/1', '/s9999/items/1', '/s10000/items/1'].map((path) => idsFor(builder.table, path));
+      expect(found).to.eql([['r0'], ['r9999'], []]);
+    });
+
+    it('rebuilds only what a burst of edits touches, and leaves the table in use as it was', () => {
+      const before = builder.table;
+      for (let n = 0; n < 500; n++) builder.setRoute(`r${n}`, generated(`r${n}`, 'A', `/s${n}/moved`));
+      const after = builder.table;
+      const rebuilt = after.tree.literals.filter((branch, segment) => branch !== before.tree.literals.get(segment));
+      expect(rebuilt.size).to.equal(500);
+      expect([idsFor(before, '/s7/items/1'), idsFor(after, '/s7/items/1')]).to.eql([['r7'], []]);
+    });
+  });
+
+  describe('after any series of changes', () => {
+    const PATHS = ['/', '/a', '/a/', '/a/{x}', '/a/{y}', '/a/**', '/{x}/b', '/a/*.b', '/**', '/1', '/b/a', '/{bad'];
+    const NAMES = ['p', 'q', 'r', 's', 't', 'u'];
+    const settings = settingsOf({
+      ignoredPatterns: ['/1'],
+      ignoredPrefixes: ['/b'],
+      apps: { C: { priority: 1, allowCatchAll: true } },
+      discovery: { locator: { enabled: true, lowerCaseServiceId: true } },
+    });
+    const [name, appName, path] = [NAMES, ['A', 'B', 'C'], PATHS].map((values) => fc.constantFrom(...values));
+    const handWritten = fc.constantFrom({}, { order: -1 }, { order: 1 }, { filters: ['Unknown'] });
+    const announced = fc.option(fc.subarray(PATHS.slice(0, -1)).map(announcing), { nil: undefined });
+    const app = fc
+      .tuple(appName, fc.boolean(), announced, fc.subarray(['A', 'VIP']))
+      .map(([id, exposed, operations, vips]) => {
+        const resource = discoveredApp(id, [{ port: id.charCodeAt(0) }], {
+          exposed,
+          operations,
+          contextPath: `/${id}`,
+        });
+        resource.spec.instances[0].vipAddresses = vips;
+        return ['apps', resource.metadata.name, resource];
+      });
+    const change = fc.oneof(
+      {
+        weight: 3,
+        arbitrary: fc.tuple(name, appName, path, fc.nat(2)).map((args) => ['routes', args[0], generated(...args)]),
+      },
+      fc.tuple(name, path, handWritten, fc.nat(2)).map((args) => ['routes', args[0], byHand(...args)]),
+      name.map((id) => ['routes', id]),
+      { weight: 2, arbitrary: app },
+      appName.map((id) => ['apps', id.toLowerCase()]),
+    );
+
+    function holds(check) {
+      const property = fc.property(fc.array(change, { maxLength: 40, size: 'max' }), (changes) => {
+        const builder = new TableBuilder(settings);
+        const state = { routes: new Map(), apps: new Map() };
+        for (const [kind, id, resource] of changes) {
+          if (resource) state[kind].set(id, resource);
+          else state[kind].delete(id);
+          if (kind === 'routes') builder.setRoute(id, resource);
+          else builder.setApp(id, resource?.spec);
+        }
+        check(builder, [...state.routes.values()], [...state.apps.values()]);
+      });
+      return fc.assert(property, { ...SEEDED, numRuns: 200 });
+    }
+
+    it('has the table and the verdicts of a fresh build, in whatever order that is loaded', () => {
+      const describe = (builder) => ({
+        digest: builder.table.digest,
+        routes: [...builder.table.routes.keys()].sort(),
+        services: builder.table.services.toObject(),
+        lookups: paths.map((segments) => candidates(builder.table, segments).map(({ id }) => id)).join(' '),
+        verdicts: NAMES.map((id) => [builder.verdict(id)?.message, builder.holdsContestedPath(id)]),
+      });
+      return holds((builder, routes, apps) =>
+        expect(describe(builder)).to.eql(describe(TableBuilder.of(settings, routes.toReversed(), apps.toReversed()))),
+      );
+    });
+
+    it('picks the route that a linear search of all routes picks', () => {
+      return holds(({ table }) => {
+        const all = [...table.routes.values()].sort(byPrecedence);
+        for (const segments of paths) {
+          const matches = (route) => route.paths.some((pattern) => pattern.matches(segments));
+          expect(candidates(table, segments).find(matches)).to.equal(all.find(matches));
+        }
+      });
+    });
+  });
+});
