@@ -64,7 +64,9 @@ function routablePath(documentPath: string): string {
 function parametersOf(document: JsonObject, item: JsonObject, definition: JsonObject): JsonObject[] {
   const declared = [...asArray(item.parameters), ...asArray(definition.parameters)]
     .map((parameter) => resolve(document, parameter))
-    .filter((parameter): parameter is JsonObject => typeof parameter?.name === 'string');
+    .filter(
+      (parameter): parameter is JsonObject => typeof parameter?.name === 'string' && typeof parameter.in === 'string',
+    );
   return [...new Map(declared.map((one) => [`${String(one.in)} ${String(one.name)}`, one])).values()];
 }
 

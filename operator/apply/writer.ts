@@ -28,7 +28,7 @@ export class Writer {
     const existing = mirror.get(desired.metadata.name) as R | undefined;
     if (existing && conforms(existing, desired)) return existing;
     const priority = desired.kind === 'DiscoveredApp' ? Priority.instances : Priority.routes;
-    const stored = await this.#queue.add(() => this.#store.apply(desired, this.#signal), { priority });
+    const stored = await this.#queue.add(() => this.#store.apply(asStored(desired), this.#signal), { priority });
     mirror.remember(stored);
     return stored;
   }
@@ -86,7 +86,13 @@ function conforms(existing: DiscoveredApp | DynamicRoute, desired: DiscoveredApp
   );
 }
 
-/** The round trip drops unset fields, as storing would. */
 function sameJson(ours: unknown, stored: unknown): boolean {
-  return isDeepStrictEqual(JSON.parse(JSON.stringify(ours)), stored);
+  return isDeepStrictEqual(asStored(ours), stored);
+}
+
+/** Without unset fields, and without the halves of surrogate pairs that JSON can hold but the API server cannot. */
+function asStored<T>(value: T): T {
+  return JSON.parse(JSON.stringify(value), (_, member: unknown) =>
+    typeof member === 'string' ? member.toWellFormed() : member,
+  ) as T;
 }

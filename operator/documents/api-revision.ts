@@ -3,6 +3,7 @@ import { pathPrefix } from '../../crds/fields.ts';
 import { basePathOf, listOperations, type Operation } from '../../core/openapi/operations.ts';
 import type { ApiDocuments } from '../../core/openapi/revision.ts';
 import { messageOf } from '../../core/process/errors.ts';
+import { PathPattern } from '../../core/routing/paths/path-pattern.ts';
 import { operationKey } from '../../core/routing/table/endpoint-route.ts';
 
 /** What routing needs of one revision of an app's documents. The documents themselves are not kept in memory. */
@@ -46,6 +47,10 @@ function routableKey({ endpoint }: Operation): string {
   }
   if (!pathPrefix.safeParse(endpoint.contextPath ?? '').success) {
     throw new Error("the path of its server is not a plain path; set contextPath in the app's settings");
+  }
+  // An app's document must not be able to slow down the proxy.
+  if (new PathPattern(endpoint.path).segments.some((segment) => segment.kind === 'regex' && segment.regex.warning)) {
+    throw new Error('its regular expression needs backtracking; write a route for it by hand');
   }
   return operationKey(endpoint);
 }
