@@ -21,7 +21,7 @@ const registration = z.object({
 });
 
 type Instance = z.infer<typeof registration>['instance'] & {
-  overriddenStatus: string;
+  overriddenStatus: z.infer<typeof status>;
   leaseInfo: { registrationTimestamp: number; lastRenewalTimestamp: number; durationInSecs: number };
 };
 
@@ -51,9 +51,13 @@ export function eurekaRegistry(): Express {
       lastRenewalTimestamp: Date.now(),
       durationInSecs: LEASE_SECONDS,
     };
-    instances.set(`${instance.app}/${instance.instanceId ?? instance.hostName}`, {
+    const key = `${instance.app}/${instance.instanceId ?? instance.hostName}`;
+    const overriddenStatus = instances.get(key)?.overriddenStatus ?? 'UNKNOWN';
+    const overridden = instance.status === 'UP' && overriddenStatus !== 'UNKNOWN';
+    instances.set(key, {
       ...instance,
-      overriddenStatus: 'UNKNOWN',
+      status: overridden ? overriddenStatus : instance.status,
+      overriddenStatus,
       leaseInfo,
     });
     return response.status(204).end();
