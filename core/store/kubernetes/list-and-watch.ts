@@ -15,6 +15,8 @@ export const DEFAULT_WATCH_TIMING: WatchTiming = { watchSeconds: 20, relistInter
 
 const PAGE_SIZE = 500;
 const SHORTEST_BACKOFF = 100;
+// A server that was away may be back with an older history, and a watch from our version would then wait in silence.
+const FAILURES_BEFORE_RELIST = 3;
 
 type WatchEvent<R> =
   | { type: 'ADDED' | 'MODIFIED' | 'DELETED' | 'BOOKMARK'; object: R }
@@ -33,6 +35,7 @@ export class ListAndWatch<R extends Resource> {
   readonly #timing: WatchTiming;
   #version: string | undefined;
   #listedAt = 0;
+  #failures = 0;
 
   constructor(api: ApiClient, path: string, listener: WatchListener<R>, timing: WatchTiming) {
     this.#api = api;
@@ -54,8 +57,8 @@ export class ListAndWatch<R extends Resource> {
         if (stopped()) return;
         // 410: our version has expired. 504: it is ahead of the server's, as after a restore.
         const expired = error instanceof ApiError && (error.status === 410 || error.status === 504);
-        if (expired) this.#version = undefined;
-        else this.#listener.failed(error);
+        if (expired || ++this.#failures >= FAILURES_BEFORE_RELIST) this.#version = undefined;
+        if (!expired) this.#listener.failed(error);
       }
       if (Date.now() - started >= this.#timing.watchSeconds * 500) {
         backoff = SHORTEST_BACKOFF;
@@ -84,6 +87,7 @@ export class ListAndWatch<R extends Resource> {
     const query = `watch=1&allowWatchBookmarks=true&timeoutSeconds=${watchSeconds}&resourceVersion=${this.#version ?? ''}`;
     const silenceLimit = watchSeconds * 1500;
     const body = await this.#api.open({ method: 'GET', path: `${this.#path}?${query}`, signal, silenceLimit });
+    this.#failures = 0;
 
     const decoder = new TextDecoder();
     let unfinished = '';
