@@ -5,7 +5,7 @@ export interface SampleOperation {
   method: 'get' | 'post';
   path: string;
   summary: string;
-  /** Shown in the document as the request body. */
+  /** An example of the request body. The document requires each of its fields, with the type that it has here. */
   example?: Record<string, string | number>;
   answer(request: Request): unknown;
 }
@@ -51,10 +51,15 @@ function documentOf(title: string, operations: SampleOperation[]): object {
     const operation = {
       summary,
       parameters: names.map((name) => ({ name, in: 'path', required: true, schema: { type: 'string' } })),
-      requestBody: example && { content: { 'application/json': { schema: { type: 'object' }, example } } },
+      requestBody: example && { content: { 'application/json': { schema: schemaOf(example), example } } },
       responses: { 200: { description: 'OK' } },
     };
     paths[path] = { ...paths[path], [method]: operation };
   }
   return { openapi: '3.1.0', info: { title, version: '1' }, paths };
+}
+
+function schemaOf(example: Record<string, string | number>): object {
+  const properties = Object.entries(example).map(([name, value]) => [name, { type: typeof value }] as const);
+  return { type: 'object', required: Object.keys(example), properties: Object.fromEntries(properties) };
 }

@@ -3,7 +3,7 @@ import type { Request } from 'express';
 import { SignJWT } from 'jose';
 import { API_VERSION } from '../../crds/resource.ts';
 import type { AnyResource } from '../../core/store/resource-store.ts';
-import { LOOPBACK, startLocalServer, type LocalServer } from './local-server.ts';
+import { LOOPBACK, startLocalServer } from './local-server.ts';
 import { eurekaRegistry } from './registry.ts';
 import { startSampleService, type SampleOperation } from './sample-service.ts';
 
@@ -11,6 +11,8 @@ import { startSampleService, type SampleOperation } from './sample-service.ts';
 export interface Shop {
   /** The gateway's whole configuration. */
   resources: AnyResource[];
+  /** How many of the services' operations the gateway serves. */
+  readonly endpoints: number;
   /** Starts one more service, for as long as the work takes. */
   withReviews(work: () => Promise<void>): Promise<void>;
   stop(): Promise<void>;
@@ -39,25 +41,29 @@ export async function startShop(): Promise<Shop> {
   const secret = randomBytes(32);
   const registry = await startLocalServer(eurekaRegistry());
   const eurekaUrl = `http://${LOOPBACK}:${registry.port}/eureka`;
-  const services: LocalServer[] = await Promise.all([
-    startSampleService('LOGIN', login(secret), eurekaUrl),
-    startSampleService('CATALOG', CATALOG, eurekaUrl),
-    startSampleService('ORDERS', orders(), eurekaUrl),
-  ]);
+  const apis = { LOGIN: login(secret), CATALOG, ORDERS: orders() };
+  const services = await Promise.all(
+    Object.entries(apis).map(([name, api]) => startSampleService(name, api, eurekaUrl)),
+  );
 
   const spec = {
     versionPrefix: '/api/v1',
-    publicPatterns: ['/api/v1/login', 'GET /api/v1/products/**'],
+    publicPatterns: ['/api/v1/login', 'GET /api/v1/products/**', '/swagger-ui/config', '/doc/*', '/v3/api-docs'],
     ignoredPatterns: ['/actuator/**'],
     ignoredPrefixes: ['/auth'],
     eureka: { urls: [eurekaUrl], pollInterval: '500ms' },
     jwt: { issuers: [{ hmacSecretRef: { name: 'jwt', key: 'secret' } }] },
+    identity: { headers: { 'X-User': 'sub' } },
+    apps: { ORDERS: { validation: { mode: 'enforce' } } },
   };
   return {
     resources: [
       { apiVersion: 'v1', kind: 'Secret', metadata: { name: 'jwt' }, data: { secret: secret.toString('base64') } },
       { apiVersion: API_VERSION, kind: 'GatewayConfig', metadata: { name: 'demo' }, spec },
     ],
+    endpoints: Object.values(apis)
+      .flat()
+      .filter(({ path }) => !path.startsWith('/actuator/')).length,
     async withReviews(work) {
       const reviews = await startSampleService('REVIEWS', REVIEWS, eurekaUrl);
       await work().finally(() => reviews.stop());
@@ -81,8 +87,11 @@ function login(secret: Buffer): SampleOperation[] {
 }
 
 function orders(): SampleOperation[] {
-  const placed: object[] = [{ id: 1, product: '1', quantity: 2 }];
-  const place = ({ body }: Request): unknown => placed[placed.push({ ...(body as object), id: placed.length + 1 }) - 1];
+  const placed: object[] = [{ id: 1, product: '1', quantity: 2, user: 'demo' }];
+  const place = ({ body, headers }: Request): unknown => {
+    placed.push({ ...(body as object), id: placed.length + 1, user: headers['x-user'] });
+    return placed.at(-1);
+  };
   return [
     { method: 'get', path: '/orders', summary: 'List orders', answer: () => placed },
     {

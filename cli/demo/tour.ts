@@ -1,3 +1,4 @@
+import { relative } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { styleText } from 'node:util';
 import type { Shop } from './shop.ts';
@@ -7,6 +8,10 @@ export interface Stage {
   /** Base URLs. */
   gateway: string;
   admin: string;
+  /** A file with the gateway's configuration. */
+  manifests: string;
+  /** What the `explain` command prints for a request. */
+  explain(method: string, path: string): Promise<string>;
 }
 
 interface ServedRoute {
@@ -16,65 +21,101 @@ interface ServedRoute {
   auth: string;
 }
 
-const PATIENCE = 30_000;
+const PATIENCE = 60_000;
+const WIDEST_REPLY = 72;
 
 /** Shows the gateway at work. Every line of output is a real reply. */
-export async function giveTour({ shop, gateway, admin }: Stage, signal: AbortSignal): Promise<void> {
-  let step = 0;
-  const say = (text: string): void => console.log(`\n${styleText('bold', `${++step}. ${text}`)}`);
-  const call = async (method: string, path: string, token?: string, body?: object): Promise<string> => {
-    const headers: Record<string, string> = token ? { authorization: `Bearer ${token}` } : {};
-    const reply = await fetch(gateway + path, { method, headers, body: body && JSON.stringify(body), signal });
-    const text = await reply.text();
-    const shown = reply.ok ? text : (JSON.parse(text) as { detail: string }).detail;
-    const status = styleText(reply.ok ? 'green' : 'red', String(reply.status));
-    console.log(`   ${method} ${path} -> ${status} ${shown.length > 70 ? `${shown.slice(0, 69)}…` : shown}`);
-    return text;
-  };
-  const routesOnce = async (condition: (targets: string[]) => boolean): Promise<ServedRoute[]> => {
+export async function giveTour(stage: Stage, signal: AbortSignal): Promise<void> {
+  const guide = new Guide(stage, signal);
+  guide.say('Three services have registered. Their routes come from their OpenAPI documents:');
+  show(await guide.routesOnce((routes) => routes.length >= stage.shop.endpoints));
+  guide.say('A request without a token is refused.');
+  await guide.call('GET', '/api/v1/orders');
+  guide.say('Logging in is public.');
+  const { token } = (await guide.call('POST', '/api/v1/login', undefined, { username: 'demo' })) as { token: string };
+  guide.say('With the token, the same request is served.');
+  await guide.call('GET', '/api/v1/orders', token);
+
+  const isReviews = ({ target }: ServedRoute): boolean => target === 'lb://REVIEWS';
+  guide.say('REVIEWS joins the registry, and its routes appear.');
+  await stage.shop.withReviews(async () => {
+    show((await guide.routesOnce((routes) => routes.some(isReviews))).filter(isReviews));
+    await guide.call('GET', '/api/v1/reviews', token);
+  });
+  guide.say('REVIEWS leaves, and its routes go.');
+  await guide.routesOnce((routes) => !routes.some(isReviews));
+  await guide.call('GET', '/api/v1/reviews', token);
+
+  guide.say("An order must fit the service's document. The service is told who placed it.");
+  await guide.call('POST', '/api/v1/orders', token, { product: '2', quantity: 'many' });
+  await guide.call('POST', '/api/v1/orders', token, { product: '2', quantity: 3 });
+  guide.say('`explain` shows what a request would do, and sends nothing.');
+  console.log((await stage.explain('POST', '/api/v1/login')).replace(/^(?=.)/gm, '   '));
+  guide.say(`The docs portal is at ${stage.gateway}/swagger-ui. It shows each service, and all as one API.`);
+  const { paths } = (await guide.call('GET', '/v3/api-docs')) as { paths: object };
+  console.log(`   ${Object.keys(paths).join('  ')}`);
+  console.log(farewell(stage));
+}
+
+class Guide {
+  readonly #stage: Stage;
+  readonly #signal: AbortSignal;
+  #step = 0;
+
+  constructor(stage: Stage, signal: AbortSignal) {
+    this.#stage = stage;
+    this.#signal = signal;
+  }
+
+  say(text: string): void {
+    console.log(`\n${styleText('bold', `${++this.#step}. ${text}`)}`);
+  }
+
+  async call(method: string, path: string, token?: string, body?: object): Promise<unknown> {
+    const headers = { 'content-type': 'application/json', ...(token && { authorization: `Bearer ${token}` }) };
+    const request = { method, headers, body: body && JSON.stringify(body), signal: this.#signal };
+    const reply = await fetch(this.#stage.gateway + path, request);
+    const json: unknown = await reply.json();
+    const text = reply.ok ? JSON.stringify(json) : (json as { detail: string }).detail;
+    const shown = text.length > WIDEST_REPLY ? `${text.slice(0, WIDEST_REPLY - 1)}…` : text;
+    console.log(`   ${method} ${path} -> ${styleText(reply.ok ? 'green' : 'red', String(reply.status))} ${shown}`);
+    return json;
+  }
+
+  async routesOnce(condition: (routes: ServedRoute[]) => boolean): Promise<ServedRoute[]> {
+    const signal = this.#signal;
     for (const deadline = Date.now() + PATIENCE; Date.now() < deadline;) {
       await sleep(100, undefined, { signal });
-      const routes = (await (await fetch(`${admin}/routes`, { signal })).json()) as ServedRoute[];
-      if (condition(routes.map(({ target }) => target)))
-        return routes.filter(({ target }) => target.startsWith('lb://'));
+      const routes = (await (await fetch(`${this.#stage.admin}/routes`, { signal })).json()) as ServedRoute[];
+      if (condition(routes)) return routes;
     }
     throw new Error('the routes of the sample services did not change as expected');
-  };
-
-  say('Three services have registered. Their routes come from their OpenAPI documents:');
-  show(await routesOnce((targets) => ['LOGIN', 'CATALOG', 'ORDERS'].every((app) => targets.includes(`lb://${app}`))));
-  say('A request without a token is refused.');
-  await call('GET', '/api/v1/orders');
-  say('Logging in is public.');
-  const { token } = JSON.parse(await call('POST', '/api/v1/login', undefined, { username: 'demo' })) as {
-    token: string;
-  };
-  say('With the token, the same request is served.');
-  await call('GET', '/api/v1/orders', token);
-
-  say('REVIEWS joins the registry, and its routes appear.');
-  await shop.withReviews(async () => {
-    const routes = await routesOnce((targets) => targets.includes('lb://REVIEWS'));
-    show(routes.filter(({ target }) => target === 'lb://REVIEWS'));
-    await call('GET', '/api/v1/reviews', token);
-  });
-  say('REVIEWS leaves, and its routes go.');
-  await routesOnce((targets) => !targets.includes('lb://REVIEWS'));
-  await call('GET', '/api/v1/reviews', token);
-
-  console.log(`
-${styleText('bold', 'Try it yourself:')}
-   curl ${gateway}/api/v1/products
-   TOKEN=$(curl -s ${gateway}/api/v1/login -d '{"username":"me"}' | cut -d'"' -f4)
-   curl -H "Authorization: Bearer $TOKEN" ${gateway}/api/v1/orders
-   curl ${admin}/routes
-   curl -s ${admin}/metrics | grep ^dynamic_gateway
-
-The gateway keeps running. Press Ctrl-C to stop it.`);
+  }
 }
 
 function show(routes: readonly ServedRoute[]): void {
   for (const { method, path, target, auth } of routes.toSorted((a, b) => a.path.localeCompare(b.path))) {
     console.log(`   ${method.padEnd(5)} ${path.padEnd(24)} ${target.padEnd(14)} ${auth}`);
   }
+}
+
+function farewell({ gateway, admin, manifests }: Stage): string {
+  // The Node on the PATH may be too old, and the command may not be installed.
+  const self = [process.execPath, process.argv[1] ?? ''].map(asShellWord).join(' ');
+  return `
+${styleText('bold', 'Try it yourself:')} open ${gateway}/swagger-ui, or run these in another terminal, in this folder.
+   curl ${gateway}/api/v1/products
+   TOKEN=$(curl -s ${gateway}/api/v1/login -d '{"username":"me"}' | cut -d'"' -f4)
+   curl -H "Authorization: Bearer $TOKEN" ${gateway}/api/v1/orders
+   curl ${admin}/routes
+   curl -s ${admin}/metrics | grep ^dynamic_gateway
+   ${self} explain GET /api/v1/actuator/env --discover -f ${asShellWord(manifests)}
+
+The gateway keeps running. Press Ctrl-C to stop it.`;
+}
+
+function asShellWord(path: string): string {
+  const nearby = relative('.', path);
+  const word = nearby.startsWith('..') ? path : `./${nearby}`;
+  return /^[-\w./]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
