@@ -7,7 +7,7 @@ import { messageOf } from '../../core/process/errors.ts';
 import type { ReadSecret } from '../../core/store/secrets.ts';
 
 /** Tries each Secret the way its user will. The proxy cannot write status, so the operator speaks for it. */
-export function secretFaults({ jwt, eureka, tls, upstream }: GatewayConfigSpec, read: ReadSecret): Fault[] {
+export function secretFaults({ jwt, eureka, redis, tls, upstream }: GatewayConfigSpec, read: ReadSecret): Fault[] {
   const tryOut = (path: FieldPath, use: () => unknown): Fault[] => {
     try {
       use();
@@ -24,6 +24,8 @@ export function secretFaults({ jwt, eureka, tls, upstream }: GatewayConfigSpec, 
       () => credentials && ['username', 'password'].map((key) => read({ ...credentials, key })),
     ),
     ...tryOut(['eureka', 'caSecretRef'], () => clientTls(eureka, read)),
+    ...tryOut(['redis', 'passwordSecretRef'], () => redis?.passwordSecretRef && read(redis.passwordSecretRef)),
+    ...tryOut(['redis', 'caSecretRef'], () => clientTls(redis, read)),
     ...(tls?.certificateSecretRefs ?? []).flatMap(({ name }, index) =>
       tryOut(['tls', 'certificateSecretRefs', index], () => serverCertificate(name, read)),
     ),

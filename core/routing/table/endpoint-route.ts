@@ -4,6 +4,7 @@ import { withoutTrailingSlash } from '../../../crds/fields.ts';
 import type { Catalog, NamedFilter } from '../catalog.ts';
 import type { Exchange, Handler } from '../exchange.ts';
 import { chain } from '../filter-chain.ts';
+import { CACHE_ORDER } from '../filters/response-cache.ts';
 import { PathPattern } from '../paths/path-pattern.ts';
 import { dropSegments, encodePath } from '../paths/request-path.ts';
 import { inOrder } from './compiler.ts';
@@ -33,7 +34,9 @@ export function endpointChain(
   defaultFilters: readonly NamedFilter[],
   appFilters: readonly NamedFilter[],
 ): EndpointChain {
-  const filters = [...inOrder(catalog.globalFilters, defaultFilters), setAppPath, ...inOrder(appFilters)];
+  const shared = inOrder(catalog.globalFilters, defaultFilters);
+  const caches = shared.filter(({ order }) => order === CACHE_ORDER);
+  const filters = [...shared.filter((one) => !caches.includes(one)), setAppPath, ...inOrder(caches, appFilters)];
   return { filters, handle: chain(filters) };
 }
 
