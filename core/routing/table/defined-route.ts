@@ -6,11 +6,14 @@ import { routeCors } from '../cors/policy.ts';
 import { DefinitionError } from '../definition-error.ts';
 import type { Handler } from '../exchange.ts';
 import { chain } from '../filter-chain.ts';
+import { onRequest } from '../filters/hooks.ts';
 import { unavailable } from '../gateway-error.ts';
 import { Compiler, inOrder } from './compiler.ts';
 import { EVERY_PATH, type Provenance, type Route } from './route.ts';
 import type { Settings } from './settings.ts';
 import { parseTarget, type Target } from './target.ts';
+
+const MAY_NAME_A_HOST = new Set(['Host', 'And', 'Or']);
 
 /** Compiles a Spring route definition. One with faults keeps the predicates that could be read, and answers 503. */
 export function definedRoute(provenance: Provenance, spec: DynamicRouteSpec, settings: Settings): Route {
@@ -20,7 +23,8 @@ export function definedRoute(provenance: Provenance, spec: DynamicRouteSpec, set
   const target = compiler.attempt(['uri'], () => parseTarget(spec.uri)) ?? unreadable;
   const predicates = compiler.predicates(['predicates'], spec.predicates);
   const ownFilters = compiler.filters(['filters'], spec.filters);
-  const filters = withOnePrefixPath(inOrder(catalog.globalFilters, settings.defaultFilters, ownFilters), compiler);
+  const ordered = inOrder(forwardPath(target), catalog.globalFilters, settings.defaultFilters, ownFilters);
+  const filters = withOnePrefixPath(ordered, compiler);
   const millis = (key: string): number | undefined =>
     compiler.attempt(['metadata', key], () => metadataMillis(spec.metadata?.[key]));
   const timeout = millis('response-timeout');
@@ -55,7 +59,16 @@ export function definedRoute(provenance: Provenance, spec: DynamicRouteSpec, set
 
 /** An invalid route stays in the table if its Path or Host is known, so that its traffic cannot fall through. */
 export function keepsItsPlace({ faults, predicates }: Route): boolean {
-  return faults.length === 0 || predicates.some(({ name, paths }) => paths !== undefined || name === 'Host');
+  return faults.length === 0 || predicates.some(({ name, paths }) => paths !== undefined || MAY_NAME_A_HOST.has(name));
+}
+
+/** As in Spring, the path of a `forward:` URI is set before the route's filters, which can still change it. */
+function forwardPath(target: Target): NamedFilter[] {
+  if (target.kind !== 'forward') return [];
+  const setPath = onRequest(({ request }) => {
+    request.path = target.path;
+  });
+  return [{ ...setPath, name: 'ForwardPath', order: 0 }];
 }
 
 /** Spring skips every PrefixPath after the first, and apps that are behind such a route expect that. */

@@ -1,4 +1,5 @@
 import { DefinitionError } from '../definition-error.ts';
+import { urlText } from '../template.ts';
 
 /** Where a route sends its requests. The name is what errors and metrics call it. */
 export type Target =
@@ -13,7 +14,8 @@ export function parseTarget(uri: string): Target {
     const [, scheme = '', name = ''] = app;
     return { kind: 'app', name: name.toUpperCase(), secure: /^(https|wss)$/i.test(scheme) };
   }
-  if (uri.startsWith('forward:/')) return { kind: 'forward', name: 'gateway', path: uri.replace(/^forward:\/+/, '/') };
+  const forward = /^forward:\/+([^?#]*)/.exec(uri);
+  if (forward) return { kind: 'forward', name: 'gateway', path: `/${urlText(forward[1] ?? '')}` };
   if (uri.startsWith('no://')) return { kind: 'none', name: 'gateway' };
 
   // Like Spring, keeps only the scheme, host and port.
