@@ -72,7 +72,7 @@ export class Pipeline implements Runtime {
     if (route.tier === Tier.portal && this.#parts.servePortal) return this.#parts.servePortal(exchange);
     const { target } = route;
     if (target.kind === 'none') return Promise.resolve({ status: 200, headers: new HeaderList(), body: undefined });
-    if (target.kind === 'forward') return this.forward(exchange, target.path);
+    if (target.kind === 'forward') return this.forward(exchange, request.path);
 
     // Parsed again because a filter can make a dot segment out of a harmless path.
     const finalPath = request.path === exchange.path.raw ? exchange.path : parsePath(request.path);

@@ -1,10 +1,12 @@
 import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { stringify } from 'yaml';
+import { builtInCatalog } from '../../core/routing/built-in.ts';
 import { definitions } from '../../crds/definitions.ts';
 import { chartFiles } from './chart.ts';
 import { customResourceDefinition } from './crd.ts';
 import { fieldReference } from './field-reference.ts';
+import { languageReference } from './language-reference.ts';
 import { generatedPage } from './markdown.ts';
 
 const crds = definitions.map((definition) =>
@@ -14,6 +16,7 @@ const crds = definitions.map((definition) =>
 const files: Record<string, string> = {
   'crds/crds.yaml': `# Generated from the schemas in this folder by \`make generate\`.\n${crds.join('---\n')}`,
   'docs/reference/fields.md': generatedPage('crds/', fieldReference(definitions)),
+  'docs/reference/predicates-and-filters.md': generatedPage('core/routing/', languageReference(builtInCatalog)),
   ...chartFiles(),
 };
 
