@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { startApp } from '../support/apps.ts';
 import { setUp } from '../support/clean-up.ts';
 import { eventually } from '../support/eventually.ts';
-import { JWT_SETTINGS, signToken } from '../support/resources.ts';
+import { discoveredApp, dynamicRoute, JWT_SETTINGS, signToken } from '../support/resources.ts';
 import { routeTo, startOpenGateway, statusesOf } from '../support/traffic.ts';
 
 /** Every reply differs from all others. The query gives its status, its padding and its headers. */
@@ -111,6 +111,18 @@ describe('LocalResponseCache', () => {
 
   it("lets no stored reply past the route's other filters", async () => {
     expect(await statusesOf(gateway, 3, '/limited')).to.eql([200, 200, 429]);
+  });
+
+  it("runs after an app's own filters also as a default filter, and keeps endpoints apart", async () => {
+    const endpoint = (name) => dynamicRoute(name, { uri: 'lb://SHOP', endpoint: { method: 'GET', path: `/${name}` } });
+    const own = await startOpenGateway(
+      { defaultFilters: ['LocalResponseCache'], apps: { SHOP: { filters: ['RequestRateLimiter=2, 2, address, 1h'] } } },
+      { resources: [discoveredApp('SHOP', [app]), endpoint('one'), endpoint('two')] },
+    );
+    const { text } = await own.request('/one');
+    expect((await own.request('/two')).text).not.to.equal(text);
+    expect((await own.request('/one')).text).to.equal(text);
+    expect((await own.request('/one')).status).to.equal(429);
   });
 
   it('survives an unrelated edit, misses once its route is changed, and leaves with it', async () => {
