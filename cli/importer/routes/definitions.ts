@@ -118,12 +118,12 @@ function misplaced(source: Setting): Obstacle[] {
 function uriOf(source: Setting, draft: Draft): string | undefined {
   const setting = source.at('uri');
   if (!setting) return undefined;
-  const uri = setting.text().replace(/^([^@]*\/\/[^@]*?)\?.*/s, '$1');
+  const uri = setting.text();
   const { url, username } = splitCredentials(uri);
-  const isInPath = /\/\/[^/:@]*(:\d+)?\/.*@/.test(uri);
-  if (username === undefined || isInPath) return uri;
-  draft.report.note(setting, 'The credentials in the uri are left out. Spring does not send them either.');
-  return url;
+  const hasLogin = username !== undefined && !/\/\/[^/:@]*(:\d+)?[/?].*@/.test(uri);
+  if (hasLogin)
+    draft.report.note(setting, 'The credentials in the uri are left out. Spring does not send them either.');
+  return (hasLogin ? url : uri).replace(/\?.*/s, '');
 }
 
 function metadataOf(source: Setting, draft: Draft): Fields | undefined {

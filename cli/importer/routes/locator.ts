@@ -1,4 +1,4 @@
-import { defined, type Draft } from '../draft.ts';
+import { defined, lackingValues, type Draft } from '../draft.ts';
 import type { Setting } from '../spring/setting.ts';
 import { readSelection, readTemplate, type Spelling } from './spel.ts';
 import type { StepReader } from './step-reader.ts';
@@ -11,7 +11,8 @@ const SPRING_DEFAULT_FILTER = 'RewritePath=/{serviceId}/?(?<remaining>.*), /${re
 export function carryLocator(draft: Draft, reader: StepReader): void {
   const locator = draft.gateway(LOCATOR);
   if (!locator) return;
-  if (locator.at('enabled')?.flag() !== true) {
+  const enabled = locator.at('enabled')?.flag() ?? false;
+  if (enabled === false) {
     locator.dismiss();
     return;
   }
@@ -20,6 +21,10 @@ export function carryLocator(draft: Draft, reader: StepReader): void {
     draft.report.problem(source, `The discovery locator is left off: ${why}`);
   };
 
+  if (enabled !== true) {
+    leaveOff(locator, lackingValues(locator) ?? 'set enabled to true or false.');
+    return;
+  }
   locator.at('route-id-prefix')?.dismiss();
   const url = locator.at('url-expression');
   if (url && !/^lb:(https?:)?\/\/\{serviceId\}$/.test(readTemplate(url.text())?.text ?? '')) {

@@ -38,9 +38,11 @@ function carryBlock(block: Setting, draft: Draft): boolean {
   draft.carry('timeout', block.at('timeout'), limitOf);
   // The services behind such a gateway trust these parameters.
   draft.set('identity.queryParameters', { principal: 'sub', roles: 'roles' });
-  for (const other of block.unread()) draft.leaveOut(other, `the block has only ${BLOCK_KEYS.join(', ')}.`);
+  const others = block.unread();
+  for (const other of others) draft.leaveOut(other, `the block has only ${BLOCK_KEYS.join(', ')}.`);
+  const misspelt = others.some(({ name }) => /^ignor/i.test(String(name)));
 
-  if (!complete.includes(false)) return true;
+  if (!complete.includes(false) && !misspelt) return true;
   draft.report.problem(block, 'discovery.endpoints is off, because what shapes and hides endpoints is incomplete.');
   return false;
 }

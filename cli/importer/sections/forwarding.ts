@@ -36,5 +36,9 @@ function rangesOf(choice: string): string[] | undefined {
   const [, fixed, open] = form.exec(choice) ?? [];
   const octets = fixed?.split(/\\?\./) ?? [];
   if (octets.length === 4 && !open) return [octets.join('.')];
-  return open && octets.length < 4 ? [`${[...octets, 0, 0, 0].slice(0, 4).join('.')}/${octets.length * 8}`] : undefined;
+  const coversTheRest =
+    open !== undefined && (/\.[*+]/.test(open) || octets.length + open.split('\\.').length - 1 === 4);
+  return coversTheRest && octets.length < 4
+    ? [`${[...octets, 0, 0, 0].slice(0, 4).join('.')}/${octets.length * 8}`]
+    : undefined;
 }

@@ -1,6 +1,6 @@
 import type { TextFile } from '../../manifests/files.ts';
 import type { Position } from '../../manifests/problem.ts';
-import { parseKey, unreadable, type Property, type PropertyDocument } from './property.ts';
+import { DEEPEST, parseKey, unreadable, type Property, type PropertyDocument } from './property.ts';
 
 const DOCUMENT_SEPARATOR = /^[#!]---\s*$/;
 const ENTRY = /^((?:\\.|[^\\=:\s])*)\s*[=:]?\s*(.*)$/s;
@@ -29,9 +29,10 @@ function continues(line: string): boolean {
 
 function propertiesOf(entry: string, position: Position): Property[] {
   const [name = '', value = ''] = (ENTRY.exec(entry) ?? []).slice(1).map((part) => unescape(part, position));
-  if (!name.endsWith('[]')) return [{ key: parseKey(name), value, position }];
-  const list = parseKey(name.slice(0, -2));
-  return value.split(',').map((item, index) => ({ key: [...list, index], value: item.trimStart(), position }));
+  const key = parseKey(name.replace(/\[\]$/, ''));
+  if (key.length > DEEPEST) throw unreadable(position, `nested deeper than the limit of ${DEEPEST}`);
+  if (!name.endsWith('[]')) return [{ key, value, position }];
+  return value.split(',').map((item, index) => ({ key: [...key, index], value: item.trimStart(), position }));
 }
 
 function unescape(text: string, position: Position): string {

@@ -18,6 +18,8 @@ export interface Property {
 /** The properties between two document separators. */
 export type PropertyDocument = readonly Property[];
 
+export const DEEPEST = 100;
+
 /** `a.b[0].c[x.y]` has the parts a, b, 0, c and x.y. */
 export function parseKey(key: string): KeyPart[] {
   return [...key.matchAll(/\[((?:[^[\]]|\[[^[\]]*\])*)\]|[^.[]+/g)].map(([whole, bracketed]) =>

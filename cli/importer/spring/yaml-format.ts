@@ -12,6 +12,7 @@ import {
 import type { TextFile } from '../../manifests/files.ts';
 import type { Position } from '../../manifests/problem.ts';
 import {
+  DEEPEST,
   parseKey,
   relaxed,
   unreadable,
@@ -21,8 +22,9 @@ import {
   type Scalar,
 } from './property.ts';
 
-const DEEPEST = 100;
-const MOST_NODES = 1_000_000;
+const MOST_NODES = 100_000;
+
+const QUOTE_STARS = 'put quotes around a value that starts with *';
 
 interface Place {
   key: readonly KeyPart[];
@@ -47,7 +49,7 @@ export function readYaml({ path: file, text }: TextFile): PropertyDocument[] {
   return parseAllDocuments(text.replace(/\r(?!\n)/g, '\n'), options).map((document) => {
     // Maven fills in an unquoted @name@ before Spring reads the file.
     const error = document.errors.find(({ code, pos }) => !(code === 'BAD_SCALAR_START' && text[pos[0]] === '@'));
-    if (error) throw unreadable(positionAt(error.pos[0]), error.message);
+    if (error) throw unreadable(positionAt(error.pos[0]), /alias/i.test(error.message) ? QUOTE_STARS : error.message);
     return flatten(document, (node) => positionAt(isNode(node) ? (node.range?.[0] ?? 0) : 0));
   });
 }
@@ -55,12 +57,14 @@ export function readYaml({ path: file, text }: TextFile): PropertyDocument[] {
 function flatten(document: Document, positionOf: (node: unknown) => Position): Property[] {
   const properties: Property[] = [];
   const lists = new Set<string>();
+  const targets = new Map<unknown, unknown>();
   let visited = 0;
 
   const resolve = (node: unknown): unknown => {
     if (!isAlias(node)) return node;
-    const target = node.resolve(document);
-    if (!target) throw unreadable(positionOf(node), 'put quotes around a value that starts with *');
+    const target = targets.get(node) ?? node.resolve(document);
+    targets.set(node, target);
+    if (!target) throw unreadable(positionOf(node), QUOTE_STARS);
     return target;
   };
 
@@ -84,7 +88,7 @@ function flatten(document: Document, positionOf: (node: unknown) => Position): P
   };
 
   const visit = (written: unknown, place: Place): void => {
-    guard(written, place.depth);
+    guard(written, Math.max(place.depth, place.key.length));
     const node = resolve(written);
     const below = (parts: KeyPart[], marker: unknown): Place => ({
       key: [...place.key, ...parts],
