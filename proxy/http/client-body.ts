@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { toMillis } from '../../crds/duration.ts';
 import { GatewayError } from '../../core/routing/gateway-error.ts';
 import type { Settings } from '../../core/routing/table/settings.ts';
+import { countStreamed } from './spent-buffers.ts';
 
 // Each byte buys a client this much waiting, which makes 500 bytes a second the slowest pace that it can keep up.
 const MILLIS_PER_BYTE = 2;
@@ -36,6 +37,7 @@ export class ClientBody implements AsyncIterableIterator<Buffer> {
       if (this.#outgoing.writableFinished) throw new GatewayError(400, 'body_cut', 'The request is already answered');
       const chunk = incoming.read() as Buffer | null;
       if (chunk) {
+        countStreamed(chunk.length);
         this.#behind = Math.max(this.#behind - chunk.length * MILLIS_PER_BYTE, 0);
         return { done: false, value: chunk };
       }

@@ -5,6 +5,7 @@ import type { Reply } from '../../core/routing/exchange.ts';
 import { GatewayError } from '../../core/routing/gateway-error.ts';
 import { HeaderList } from '../../core/routing/header-list.ts';
 import { dropNamedByConnection, HOP_BY_HOP } from '../http/hop-by-hop.ts';
+import { countStreamed } from '../http/spent-buffers.ts';
 import type { Connection } from './connection.ts';
 import { AttemptError, type Attempt, type FailureKind } from './forwarder.ts';
 
@@ -78,6 +79,7 @@ export class ReplyReceiver implements Dispatcher.DispatchHandler {
 
   onResponseData(controller: Controller, chunk: Buffer): void {
     if (this.#stream) {
+      countStreamed(chunk.length);
       if (!this.#stream.push(chunk)) controller.pause();
     } else if (Array.isArray(this.#received)) {
       this.#received.push(chunk);
