@@ -125,6 +125,18 @@ describe('CircuitBreaker', () => {
     expect((await gateway.request('/b', { token })).json.url).to.equal('/fallback');
   });
 
+  it("goes by its route's id if it has no name, and stays open until its own settings change", async () => {
+    const app = await startApp({ handle: answering(500) });
+    const routes = [routeTo(app, 'a', [breaker({ name: undefined, statusCodes: 500 })])];
+    const specWith = (circuitBreakers) => ({ publicPatterns: ['/**'], routes, circuitBreakers });
+    const gateway = await startOpenGateway(specWith({ a: { slidingWindowSize: 1 } }));
+    expect(await statusesOf(gateway, 2, '/a')).to.eql([500, 503]);
+    await gateway.configure(specWith({ a: { slidingWindowSize: 1 }, other: { timeout: '1s' } }));
+    expect(await statusesOf(gateway, 1, '/a')).to.eql([503]);
+    await gateway.configure(specWith({ a: { slidingWindowSize: 2 } }));
+    expect(await statusesOf(gateway, 3, '/a')).to.eql([500, 500, 503]);
+  });
+
   it('ends a loop of fallbacks or forwards', async () => {
     const app = await startApp({ handle: answering(500) });
     const routes = [

@@ -122,6 +122,7 @@ describe('RequestRateLimiter', () => {
   it('names a missing key resolver, and warns of a limit that nothing can pass', () => {
     const unknown = remarksOn({ filters: [oncePerHour({ keyResolver: '#{@userKeyResolver}' })] });
     expect(unknown.faults).to.contain('"userKeyResolver"');
+    expect(remarksOn({ filters: ['RequestRateLimiter=1, 1, ip'] }).faults).to.contain('principal, address');
     expect(remarksOn({ filters: ['RequestRateLimiter=1, 0'] }).warnings).to.contain('refuses every request');
   });
 });

@@ -1,9 +1,5 @@
 import { z } from 'zod';
-import type { CircuitBreakerSettings } from '../../../crds/config/circuit-breakers.ts';
-import { toMillis } from '../../../crds/duration.ts';
-import type { GatewayConfigSpec } from '../../../crds/gateway-config.ts';
 import { flag, listOf, text } from '../argument-types.ts';
-import { Breaker, type BreakerPolicy } from '../breaker.ts';
 import { defineFilter } from '../catalog.ts';
 import { discard, type Exchange, type Handler, type Reply } from '../exchange.ts';
 import { GatewayError, unavailable } from '../gateway-error.ts';
@@ -11,8 +7,8 @@ import { HeaderList } from '../header-list.ts';
 import { httpStatus } from '../http-status.ts';
 import { encodePath } from '../paths/request-path.ts';
 import { snapshotRequest } from '../request-snapshot.ts';
+import { NamedBreaker } from '../state/named-breaker.ts';
 import type { StatefulFilter } from '../state/route-states.ts';
-import type { NamedBreaker } from '../state/traffic-state.ts';
 import { template, urlText } from '../template.ts';
 
 const IN_PATH = { literal: urlText, value: encodePath };
@@ -36,10 +32,8 @@ export const circuitBreaker = defineFilter({
     resumeWithoutError: flag.default(false).describe('With no fallback, answers 200 when the connection fails.'),
   }),
   shortcut: ['name'],
-  create({ name, fallbackUri, statusCodes, resumeWithoutError }, { config }): StatefulFilter {
-    // Without a name, the settings depend on the route, which a default filter does not know yet.
-    const relevant = name ? settingsOf(name, config) : config.circuitBreakers;
-    const stateId = `CircuitBreaker ${JSON.stringify(relevant)}`;
+  create({ name, fallbackUri, statusCodes, resumeWithoutError }, { config: { circuitBreakers } }): StatefulFilter {
+    const stateId = `CircuitBreaker ${name ?? ''}`;
     const fallbackPath =
       fallbackUri === undefined ? undefined : template(fallbackUri.replace(/^forward:\/+/, '/'), IN_PATH);
 
@@ -48,8 +42,10 @@ export const circuitBreaker = defineFilter({
       async around(exchange, next) {
         const { body } = exchange.request;
         const restore = fallbackPath && snapshotRequest(exchange);
-        const owner = name ?? exchange.route?.id.replace(/^config:/, '') ?? '';
-        const guard = exchange.runtime.state.breakers.use(exchange, owner, stateId, () => guardFor(owner, config));
+        const owner = name ?? exchange.route?.id ?? '';
+        const create = (): NamedBreaker => new NamedBreaker(owner, name ?? withoutSource(owner), circuitBreakers);
+        const guard = exchange.runtime.state.breakers.use(exchange, owner, stateId, create);
+        guard.follow(circuitBreakers);
         const outcome = await call(guard, statusCodes, exchange, next);
         if (!('error' in outcome)) return outcome;
 
@@ -68,23 +64,9 @@ export const circuitBreaker = defineFilter({
   },
 });
 
-function settingsOf(name: string, { circuitBreakers }: GatewayConfigSpec): CircuitBreakerSettings {
-  return { ...circuitBreakers?.default, ...circuitBreakers?.[name] };
-}
-
-function guardFor(name: string, config: GatewayConfigSpec): NamedBreaker {
-  const settings = settingsOf(name, config);
-  const policy: BreakerPolicy = {
-    failureRate: settings.failureRateThreshold ?? 50,
-    slowCallRate: settings.slowCallRateThreshold ?? 100,
-    slowCallDuration: toMillis(settings.slowCallDurationThreshold ?? '60s'),
-    windowUnit: settings.slidingWindowType === 'TIME_BASED' ? 'seconds' : 'calls',
-    windowSize: settings.slidingWindowSize ?? 100,
-    minimumCalls: settings.minimumNumberOfCalls ?? 100,
-    openFor: toMillis(settings.waitDurationInOpenState ?? '60s'),
-    trialCalls: settings.permittedNumberOfCallsInHalfOpenState ?? 10,
-  };
-  return { name, breaker: new Breaker(policy), timeout: toMillis(settings.timeout ?? 'none') };
+/** The id as the route's author wrote it: `orders` for `config:orders`. */
+function withoutSource(routeId: string): string {
+  return routeId.slice(routeId.indexOf(':') + 1);
 }
 
 /** Throws what is no fault of the app's: a refused request, a client that left, or a fault of the gateway. */

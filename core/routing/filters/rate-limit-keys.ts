@@ -1,4 +1,5 @@
 import type { Catalog } from '../catalog.ts';
+import { DefinitionError } from '../definition-error.ts';
 import { findExtension, type KeyResolver } from '../extensions.ts';
 
 type Resolve = KeyResolver['resolve'];
@@ -27,6 +28,14 @@ export function keyResolver(reference: string, { keyResolvers = [] }: Catalog): 
         return value === undefined || typeof value === 'string' ? value : JSON.stringify(value);
       };
     default:
-      return findExtension(reference, 'key resolver', [...keyResolvers, ...BUILT_IN]).resolve;
+      return resolverNamed(reference, [...keyResolvers, ...BUILT_IN]);
   }
+}
+
+function resolverNamed(reference: string, known: readonly KeyResolver[]): Resolve {
+  if (reference.startsWith('#{') || known.some(({ name }) => name === reference)) {
+    return findExtension(reference, 'key resolver', known).resolve;
+  }
+  const forms = 'principal, address, path, header:NAME, claim:NAME, query:NAME or #{@name}';
+  throw new DefinitionError(`the key resolver "${reference}" must be ${forms}`);
 }

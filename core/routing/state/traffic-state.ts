@@ -1,15 +1,8 @@
-import type { Breaker } from '../breaker.ts';
 import type { RouteTable } from '../table/route-table.ts';
+import type { NamedBreaker } from './named-breaker.ts';
 import type { ReplyCache } from './reply-cache.ts';
 import { RouteStates } from './route-states.ts';
 import { TokenBuckets, type Limit } from './token-buckets.ts';
-
-export interface NamedBreaker {
-  readonly name: string;
-  readonly breaker: Breaker;
-  /** Milliseconds that a call may take. */
-  readonly timeout: number;
-}
 
 /** All that filters remember between requests. A new one is empty, lives in memory and affects nothing else. */
 export class TrafficState {
