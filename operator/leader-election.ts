@@ -11,6 +11,12 @@ export interface ElectionOptions {
   onError: (error: unknown) => void;
 }
 
+/** The newest version of the Lease, and when this replica first saw that version. */
+interface Sighting {
+  lease: Lease;
+  at: number;
+}
+
 const LEASE_NAME = 'dynamic-gateway-operator';
 
 /** Runs for the Lease until the signal aborts, then hands it back. No replica trusts another one's clock. */
@@ -20,7 +26,7 @@ export async function runForLeader(options: ElectionOptions, signal: AbortSignal
   const renewDeadline = (leaseDuration * 2) / 3;
   const retryPeriod = leaseDuration / 8;
   let term: { controller: AbortController; expiry: NodeJS.Timeout | undefined } | undefined;
-  let seen = { version: '', at: 0 };
+  let seen: Sighting | undefined;
 
   const stepDown = (): void => {
     clearTimeout(term?.expiry);
@@ -29,11 +35,13 @@ export async function runForLeader(options: ElectionOptions, signal: AbortSignal
   };
   const tryToHold = async (deadline: AbortSignal): Promise<Lease | undefined> => {
     const lease = await store.get('Lease', LEASE_NAME, deadline);
-    const { resourceVersion: version = '' } = lease?.metadata ?? {};
-    const { holderIdentity: holder = '', leaseDurationSeconds = 0 } = lease?.spec ?? {};
-    if (version !== seen.version) seen = { version, at: performance.now() };
-    const free = holder === '' || holder === identity || performance.now() - seen.at > leaseDurationSeconds * 1000;
-    return free ? store.compareAndSet(heldBy(identity, leaseDuration, lease), deadline) : undefined;
+    // Deleting the Lease does not free it: its holder does not know yet, and is still writing.
+    if (lease && lease.metadata.resourceVersion !== seen?.lease.metadata.resourceVersion) {
+      seen = { lease, at: performance.now() };
+    }
+    return !seen || isFreeFor(identity, seen)
+      ? store.compareAndSet(heldBy(identity, leaseDuration, lease), deadline)
+      : undefined;
   };
 
   signal.addEventListener('abort', stepDown);
@@ -60,6 +68,11 @@ export async function runForLeader(options: ElectionOptions, signal: AbortSignal
 
   const released = held && { ...held, spec: { ...held.spec, holderIdentity: '' } };
   if (released) await store.compareAndSet(released, AbortSignal.timeout(2000)).catch(onError);
+}
+
+function isFreeFor(identity: string, { lease, at }: Sighting): boolean {
+  const { holderIdentity: holder = '', leaseDurationSeconds = 0 } = lease.spec;
+  return holder === '' || holder === identity || performance.now() - at > leaseDurationSeconds * 1000;
 }
 
 function heldBy(identity: string, leaseDuration: number, current: Lease | undefined): Lease {

@@ -33,7 +33,8 @@ export function chartFiles(): Record<string, string> {
 function keptDefinition(definition: ResourceDefinition): string {
   const crd = customResourceDefinition(definition);
   const metadata = { ...(crd.metadata as object), annotations: KEEP };
-  return stringify({ ...crd, metadata }, { lineWidth: 0, aliasDuplicateObjects: false });
+  // Kubernetes reads YAML 1.1, in which a bare `off` is a boolean.
+  return stringify({ ...crd, metadata }, { lineWidth: 0, aliasDuplicateObjects: false, compat: 'yaml-1.1' });
 }
 
 function commentedValues({ properties = {} }: Schema, indent = ''): string[] {
