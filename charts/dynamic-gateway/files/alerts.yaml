@@ -63,6 +63,14 @@ groups:
           summary: The proxies serve different settings or routes.
           description: Compare dynamic_gateway_table_digest between the pods in {{ $labels.namespace }}, and restart the odd one.
 
+      - alert: DynamicGatewayCertificateExpiring
+        expr: min by (namespace, secret) (dynamic_gateway_certificate_expiry_timestamp_seconds{namespace=~".*"}) - time() < 7 * 86400
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The certificate in the Secret {{ $labels.secret }} expires within a week, or has expired.
+          description: Renew it. The proxies in {{ $labels.namespace }} take it up without a restart.
+
       - alert: DynamicGatewayNoLeader
         expr: |
           group by (namespace) (dynamic_gateway_last_watch_timestamp_seconds{namespace=~".*"})

@@ -1,0 +1,126 @@
+import { readdir, readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { expect } from 'chai';
+import { parse, parseAllDocuments } from 'yaml';
+import { output, ROOT, run } from '../support/processes.ts';
+import { requirePrograms } from '../support/requirements.ts';
+
+const CHART = join(ROOT, 'charts/dynamic-gateway');
+const OPTIONAL = ['ingress', 'networkPolicy', 'serviceMonitor', 'prometheusRule', 'dashboard'];
+const EVERYTHING = {
+  ...Object.fromEntries(OPTIONAL.map((name) => [name, { enabled: true }])),
+  proxy: { autoscaling: { enabled: true } },
+};
+
+describe('the chart, rendered', () => {
+  before(function () {
+    requirePrograms(this, 'helm');
+  });
+
+  const template = (values, release = 'gateway') =>
+    run('helm', ['template', release, CHART, '-n', 'edge', '-f', '-'], {
+      input: JSON.stringify({ image: { repository: 'registry.test:5000/gateway' }, ...values }),
+    });
+  async function render(values, release) {
+    const { stdout, stderr } = await template(values, release);
+    expect(stderr).to.equal('');
+    const all = parseAllDocuments(stdout).map((document) => document.toJS());
+    const of = (wanted) => all.filter(({ kind }) => kind === wanted);
+    const podOf = (component) =>
+      of('Deployment').find(({ metadata }) => metadata.name.endsWith(component)).spec.template;
+    return { all, of, podOf };
+  }
+
+  it("passes helm lint, and has the package's version", async () => {
+    await output('helm', ['lint', '--strict', CHART, '--set', 'image.repository=gateway']);
+    const { version } = JSON.parse(await readFile(join(ROOT, 'package.json'), 'utf8'));
+    expect(parse(await readFile(join(CHART, 'Chart.yaml'), 'utf8'))).to.include({ version, appVersion: version });
+  });
+
+  it('needs no cluster and no hook but the test, and comes out the same each time', async () => {
+    for (const file of await readdir(join(CHART, 'templates'))) {
+      expect(await readFile(join(CHART, 'templates', file), 'utf8'), file).not.to.match(/\blookup\b|\.Capabilities/);
+    }
+    const { all } = await render(EVERYTHING);
+    expect(all.flatMap(({ metadata }) => metadata.annotations?.['helm.sh/hook'] ?? [])).to.eql(['test']);
+    expect((await render(EVERYTHING)).all).to.eql(all);
+  });
+
+  it('has nothing outside its namespace once the CRDs are off', async () => {
+    const { all } = await render({ ...EVERYTHING, crds: { enabled: false } });
+    expect(new Set(all.map(({ metadata }) => metadata.namespace))).to.eql(new Set(['edge']));
+  });
+
+  it('leaves the number of proxies to the autoscaler', async () => {
+    const { of } = await render(EVERYTHING);
+    const replicas = Object.fromEntries(of('Deployment').map(({ metadata, spec }) => [metadata.name, spec.replicas]));
+    expect(replicas).to.eql({ 'gateway-proxy': undefined, 'gateway-operator': 2 });
+    expect(of('HorizontalPodAutoscaler')[0].spec).to.include({ minReplicas: 2, maxReplicas: 10 });
+  });
+
+  it('monitors both admin Services, alerts on its own namespace only, and carries the dashboard whole', async () => {
+    const { of } = await render(EVERYTHING);
+    const [{ selector, endpoints }] = of('ServiceMonitor').map(({ spec }) => spec);
+    const scraped = of('Service').filter(({ spec }) => spec.ports.some(({ name }) => name === endpoints[0].port));
+    expect(scraped.map(({ metadata }) => metadata.name)).to.have.members([
+      'gateway-proxy-admin',
+      'gateway-operator-admin',
+    ]);
+    for (const { metadata } of scraped) expect(metadata.labels).to.include(selector.matchLabels);
+
+    const selectors = of('PrometheusRule')[0].spec.groups[0].rules.flatMap(({ expr }) => expr.match(/{.*?}/g));
+    for (const labels of selectors) expect(labels).to.contain('namespace="edge"');
+    const dashboard = JSON.parse(await readFile(join(CHART, 'files/dashboard.json'), 'utf8'));
+    expect(JSON.parse(of('ConfigMap')[0].data['dynamic-gateway.json'])).to.eql(dashboard);
+  });
+
+  it('gives plugins to both processes, and extras to the one that they are for', async () => {
+    const plugins = [
+      { configMap: 'ours', file: 'a.ts' },
+      { path: '/app/plugins/b.js' },
+      { configMap: 'ours', file: 'c.ts' },
+    ];
+    const proxy = {
+      extraEnv: [{ name: 'KEY', valueFrom: { secretKeyRef: { name: 'keys', key: 'key' } } }],
+      extraVolumes: [{ name: 'scratch', emptyDir: {} }],
+      extraVolumeMounts: [{ name: 'scratch', mountPath: '/tmp' }],
+      nodeSelector: { pool: 'edge' },
+      podLabels: { team: 'platform' },
+    };
+    const { podOf } = await render({ plugins, proxy });
+    const flags = ['ours/a.ts', 'b.js', 'ours/c.ts'].map((path) => `--plugin=/app/plugins/${path}`);
+    for (const component of ['proxy', 'operator'])
+      expect(podOf(component).spec.containers[0].args.slice(-3)).to.eql(flags);
+
+    const { metadata, spec } = podOf('proxy');
+    expect(metadata.labels).to.include(proxy.podLabels);
+    expect([spec.nodeSelector, spec.containers[0].env]).to.eql([proxy.nodeSelector, proxy.extraEnv]);
+    expect(spec.volumes.map(({ name }) => name)).to.eql(['plugins-0', 'scratch']);
+    expect(spec.containers[0].volumeMounts.map(({ mountPath }) => mountPath)).to.eql(['/app/plugins/ours', '/tmp']);
+    expect(podOf('operator').spec.volumes).to.have.length(1);
+  });
+
+  it('gives a stopping proxy the time that it is told to take', async () => {
+    const { podOf } = await render({ proxy: { shutdownDelaySeconds: 30, shutdownTimeoutSeconds: 600 } });
+    expect(podOf('proxy').spec.terminationGracePeriodSeconds).to.be.above(630);
+  });
+
+  it('keeps names within the limit for the longest name of a release', async () => {
+    const { of } = await render({}, 'a'.repeat(53));
+    for (const { metadata } of of('Service')) expect(metadata.name).to.have.length.of.at.most(63);
+  });
+
+  for (const [mistake, values, message] of [
+    ['no image', { image: {} }, 'make image'],
+    ['a tag within the repository', { image: { repository: 'gateway:1.0' } }, 'put that in image.tag'],
+    ['a misspelt value', { proxy: { replica: 3 } }, 'replica'],
+    ['a plugin without its file', { plugins: [{ configMap: 'ours' }] }, 'file'],
+    ['a Service with no port', { service: { httpPort: 0, httpsPort: 0 } }, 'cannot both be 0'],
+  ]) {
+    it(`refuses ${mistake}`, async () => {
+      const { code, stderr } = await template(values);
+      expect(code).to.equal(1);
+      expect(stderr).to.contain(message);
+    });
+  }
+});
