@@ -31,6 +31,8 @@ export interface BuildContext {
   readonly config: GatewayConfigSpec;
   /** @internal */
   readonly catalog: Catalog;
+  /** The variables that the route's predicates set, so far. Unset for filters that many routes share. @internal */
+  readonly variables?: Set<string>;
   /** Adds a remark to the route's status without making it invalid. */
   warn(message: string): void;
 }
