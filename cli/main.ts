@@ -33,3 +33,6 @@ try {
   // Servers that had started before the failure would keep the process alive.
   process.exit(1);
 }
+
+// A plugin may hold a timer or a connection open, which must not keep a finished command alive.
+process.stdout.write('', () => setTimeout(() => process.exit(), 1000).unref());

@@ -1,5 +1,5 @@
-import { messageOf } from '../../core/process/errors.ts';
 import { GatewayError } from '../../core/routing/gateway-error.ts';
+import { describeFailure } from './failure.ts';
 
 /** What a hook must give. Plain JavaScript can give anything, and a promise is not `true`. */
 export interface Expectation {
@@ -41,7 +41,7 @@ export class Guard {
   }
 
   #blame(label: string, cause: unknown): Error {
-    return new Error(`plugin ${this.#plugin}, ${label}: ${messageOf(cause)}`, { cause });
+    return new Error(`plugin ${this.#plugin}, ${label}: ${describeFailure(cause)}`, { cause });
   }
 }
 

@@ -3,8 +3,8 @@ import { registerHooks } from 'node:module';
 import { extname, resolve, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { check, describeFaults } from '../../crds/faults.ts';
-import { messageOf } from '../../core/process/errors.ts';
 import { combine, type Extensions } from './extensions.ts';
+import { describeFailure } from './failure.ts';
 import { guardPlugin } from './guarded-plugin.ts';
 import { checkNames } from './names.ts';
 import { pluginShape, type Plugin } from './plugin.ts';
@@ -23,7 +23,7 @@ export async function loadPlugins(modules: readonly string[]): Promise<Extension
       plugins.push(guardPlugin(await importPlugin(module)));
       checkNames(plugins, combine(plugins));
     } catch (error) {
-      throw new Error(`cannot load the plugin ${module}: ${messageOf(error)}`, { cause: error });
+      throw new Error(`cannot load the plugin ${module}: ${describeFailure(error)}`, { cause: error });
     }
   }
   return combine(plugins);
