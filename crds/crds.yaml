@@ -366,7 +366,7 @@ spec:
                           mode:
                             type: string
                             enum:
-                              - off
+                              - "off"
                               - report
                               - enforce
                             description: '`report` counts and logs a faulty request, `enforce` refuses it. Quote `"off"`, or kubectl reads false.'
@@ -535,10 +535,10 @@ spec:
                   type: object
                   properties:
                     mode:
-                      default: off
+                      default: "off"
                       type: string
                       enum:
-                        - off
+                        - "off"
                         - report
                         - enforce
                       description: '`report` counts and logs a faulty request, `enforce` refuses it. Quote `"off"`, or kubectl reads false.'

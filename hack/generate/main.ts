@@ -10,7 +10,7 @@ import { languageReference } from './language-reference.ts';
 import { generatedPage } from './markdown.ts';
 
 const crds = definitions.map((definition) =>
-  stringify(customResourceDefinition(definition), { lineWidth: 0, aliasDuplicateObjects: false }),
+  stringify(customResourceDefinition(definition), { lineWidth: 0, aliasDuplicateObjects: false, compat: 'yaml-1.1' }),
 );
 
 const files: Record<string, string> = {
