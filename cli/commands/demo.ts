@@ -10,7 +10,7 @@ import { startShop, type Shop } from '../demo/shop.ts';
 import { giveTour, type Stage } from '../demo/tour.ts';
 import { explain } from '../explain/explain.ts';
 import { describeExplanation } from '../explain/text.ts';
-import { loadPlugins } from '../plugins/load.ts';
+import { NO_PLUGINS } from '../plugins/extensions.ts';
 import { serveStandalone, standaloneCommand, type StandaloneFlags } from './run.ts';
 
 export function demoCommand(): Command {
@@ -41,9 +41,8 @@ async function serveAndShow(
   shutdown: AbortSignal,
 ): Promise<void> {
   const store = new MemoryStore();
-  const extensions = await loadPlugins([]);
   for (const resource of shop.resources) await store.apply(resource);
-  const served = await serveStandalone(store, createLog(flags), flags, extensions);
+  const served = await serveStandalone(store, createLog(flags), flags, NO_PLUGINS);
 
   const host = ['0.0.0.0', '::', undefined].includes(flags.host) ? '127.0.0.1' : flags.host;
   const urlOf = (port = 0): string => `http://${host?.includes(':') ? `[${host}]` : (host ?? '')}:${port}`;
@@ -52,7 +51,7 @@ async function serveAndShow(
     gateway: urlOf(served.port),
     admin: urlOf(served.adminPort),
     manifests,
-    explain: async (method, url) => describeExplanation(await explain({ method, url }, store, extensions)),
+    explain: async (method, url) => describeExplanation(await explain({ method, url }, store, NO_PLUGINS)),
   };
   try {
     await giveTour(stage, shutdown);

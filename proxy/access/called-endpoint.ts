@@ -13,17 +13,23 @@ export interface CalledEndpoint {
  * The operation that a request calls. A hand-written route that takes an endpoint's path to the same app, say to add a
  * filter, still calls that endpoint and must not shed its contract.
  */
-export function calledEndpoint(
-  { table, request, path, variables }: Exchange,
-  route: Route,
+export function calledEndpoint(exchange: Exchange, { endpoint, target }: Route): CalledEndpoint | undefined {
+  if (endpoint) return { app: target.name, endpoint, variables: exchange.variables };
+  if (target.kind !== 'app') return undefined;
+  const { segments, lenientSegments } = exchange.path;
+  const exact = endpointAt(exchange, target.name, segments);
+  return exact ?? (lenientSegments === segments ? undefined : endpointAt(exchange, target.name, lenientSegments));
+}
+
+function endpointAt(
+  { table, request }: Exchange,
+  app: string,
+  segments: readonly string[],
 ): CalledEndpoint | undefined {
-  const { kind, name: app } = route.target;
-  if (route.endpoint) return { app, endpoint: route.endpoint, variables };
-  if (kind !== 'app') return undefined;
-  for (const { endpoint, target, methods, paths } of candidates(table, path.segments)) {
+  for (const { endpoint, target, methods, paths } of candidates(table, segments)) {
     if (!endpoint || target.name !== app || !methods?.includes(request.method)) continue;
-    const own = paths.map((pattern) => pattern.match(path.segments)).find(Boolean);
-    if (own) return { app, endpoint, variables: own };
+    const variables = paths.map((pattern) => pattern.match(segments)).find(Boolean);
+    if (variables) return { app, endpoint, variables };
   }
   return undefined;
 }

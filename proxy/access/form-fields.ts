@@ -12,9 +12,9 @@ const CHARSET = /charset\s*=\s*"?([^\s";,]*)/gi;
 const PLAIN_CHARSET = /^(utf-?8|us-ascii|iso-8859-\d+|windows-125\d|gbk|gb2312|gb18030|big5|shift_jis|euc-(jp|kr))$/i;
 
 const DISPOSITION = /content-disposition[\0- ]*:(.*?)(?:\r\n(?![ \t])|$)/gis;
-const PART_NAME = /(?<![\w-])name(\*[\d*]*)?\s*=\s*([^;]*)/gi;
+const PART_NAME = /(?<![\w-])name(\*[\d*]*)?\s*=\s*"?([^;,"\r\n]*)/gi;
 
-const FIELDS_PER_TURN = 2000;
+const FIELDS_PER_TURN = 500;
 
 /** Whether a server would read parameters from the body. */
 export function isForm(headers: HeaderList): boolean {
@@ -35,16 +35,15 @@ export async function refuseReservedFields(
   }
 
   const body = (await request.body?.read(limit))?.toString() ?? '';
-  if (URL_ENCODED.test(type)) await refuseAny(body.matchAll(/[^&]+/g), ([pair]) => names.hasPair(pair));
+  if (URL_ENCODED.test(type)) await refuseAny(body.matchAll(/[^&;]+/g), ([pair]) => names.hasPair(pair));
+  if (!MULTIPART.test(type)) return;
   // Looks for part headers anywhere, not after boundaries: parsers disagree on where a part begins.
-  if (MULTIPART.test(type)) await refuseAny(body.matchAll(DISPOSITION), ([header]) => namesReserved(header, names));
-}
-
-function namesReserved(disposition: string, names: ReservedNames): boolean {
+  const partNames = body.matchAll(DISPOSITION).flatMap(([header]) => header.matchAll(PART_NAME));
   // RFC 7578 has no encoded names, but Tomcat decodes both `name*=` and `=?UTF-8?B?…?=`.
-  return disposition
-    .matchAll(PART_NAME)
-    .some(([, extended, name = '']) => extended !== undefined || name.includes('=?') || names.has(unescape(name)));
+  await refuseAny(
+    partNames,
+    ([, extended, name = '']) => Boolean(extended) || name.includes('=?') || names.has(unescape(name)),
+  );
 }
 
 async function refuseAny<Field>(fields: Iterable<Field>, isReserved: (field: Field) => boolean): Promise<void> {

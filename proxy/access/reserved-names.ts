@@ -1,7 +1,9 @@
 import { unescape } from 'node:querystring';
 
 const NOT_SIGNIFICANT = /[^a-z0-9]+/g;
-const MEMBER_ACCESS = /[[.]/g;
+const MEMBER_ACCESS = /[[.]+/;
+// Bounds the work. What makes a name reserved is at its start.
+const LONGEST_READ = 1024;
 
 /**
  * Names that only the gateway may send, in every spelling that some server reads as the same name: any letter case,
@@ -22,7 +24,7 @@ export class ReservedNames {
 
   has(name: string): boolean {
     let essence = '';
-    for (const piece of name.split(MEMBER_ACCESS)) {
+    for (const piece of name.slice(0, LONGEST_READ).split(MEMBER_ACCESS)) {
       essence += essenceOf(piece);
       if (this.#names.has(essence)) return true;
       if (essence.length > this.#longest) break;
@@ -34,7 +36,10 @@ export class ReservedNames {
   hasPair(pair: string): boolean {
     return pair.split(';').some((piece, index) => {
       const end = piece.indexOf('=');
-      return (index === 0 || end >= 0) && this.has(unescape(end < 0 ? piece : piece.slice(0, end)));
+      return (
+        (index === 0 || end >= 0) &&
+        this.has(unescape(piece.slice(0, Math.min(end < 0 ? Infinity : end, LONGEST_READ))))
+      );
     });
   }
 }

@@ -4,6 +4,7 @@ import { Worker } from 'node:worker_threads';
 import type { JobReply, Jobs } from './worker-main.ts';
 
 const MAIN = join(import.meta.dirname, `worker-main${extname(import.meta.filename)}`);
+const OPTIONS = { resourceLimits: { maxOldGenerationSizeMb: 1024 }, execArgv: [] };
 const LONGEST_JOB = 120_000;
 // A thread that has seen a large document holds on to the memory.
 const LONGEST_IDLE = 5000;
@@ -29,7 +30,7 @@ export class DocumentWorker {
   async #call(message: object): Promise<unknown> {
     this.#closed.signal.throwIfAborted();
     clearTimeout(this.#idle);
-    const thread = (this.#thread ??= new Worker(MAIN));
+    const thread = (this.#thread ??= new Worker(MAIN, OPTIONS));
     const signal = AbortSignal.any([this.#closed.signal, AbortSignal.timeout(LONGEST_JOB)]);
     thread.postMessage(message);
     const [reply] = (await once(thread, 'message', { signal }).catch((error: unknown) => {

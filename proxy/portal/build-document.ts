@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import { asObject, type JsonObject } from '../../core/openapi/json.ts';
 import { isText, validFields } from '../../core/openapi/upgrade/fields.ts';
+import { messageOf } from '../../core/process/errors.ts';
 import { unpackStored } from '../documents/routable-operations.ts';
 import { GatewayDocument, type DocumentSettings } from './gateway-document.ts';
 import type { ServedOperation } from './served-operations.ts';
@@ -23,22 +24,26 @@ export interface DocumentOrder {
 export interface BuiltDocument {
   readonly gzipped: Uint8Array;
   readonly digest: string;
-  /** The apps of which no document could be read. */
-  readonly leftOut: readonly string[];
+  /** The apps whose document could not be used, each with why. */
+  readonly leftOut: ReadonlyMap<string, string>;
 }
 
 /** Runs in a worker thread. */
 export async function buildDocument({ apps, merged, settings }: DocumentOrder): Promise<BuiltDocument> {
   const document = new GatewayDocument(settings, merged);
-  const leftOut: string[] = [];
+  const leftOut = new Map<string, string>();
   let info: JsonObject = {};
   for (const { name, revisions, operations } of apps) {
-    const sources = (await Promise.all(revisions.map((parts) => unpackStored(parts).catch(() => [])))).flat();
-    for (const source of sources) document.add(name, source, operations);
-    if (sources[0]) info = appInfo(name, sources[0]);
-    else leftOut.push(name);
+    try {
+      const sources = (await Promise.all(revisions.map(unpackStored))).flat();
+      if (!sources[0]) throw new Error('it is not in the store');
+      for (const source of sources) document.add(name, source, operations);
+      info = appInfo(name, sources[0]);
+    } catch (error) {
+      leftOut.set(name, messageOf(error));
+    }
   }
-  const text = JSON.stringify(document.finish(merged ? mergedInfo(leftOut) : info));
+  const text = JSON.stringify(document.finish(merged ? mergedInfo([...leftOut.keys()]) : info));
   return { gzipped: gzipSync(text), digest: createHash('sha256').update(text).digest('base64url'), leftOut };
 }
 

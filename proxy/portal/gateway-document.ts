@@ -43,7 +43,6 @@ export class GatewayDocument {
       const template = templateOf(route.gatewayPath);
       const names = parameterNames(template);
       const entry = this.#paths.get(template.shape) ?? { path: fillIn(template, names), names, item: {} };
-      this.#paths.set(template.shape, entry);
 
       const { definition, endpoint } = operation;
       entry.item[endpoint.method.toLowerCase()] ??= {
@@ -58,6 +57,7 @@ export class GatewayDocument {
         responses: upgrader.responses(operation) ?? { default: { description: '' } },
         security: route.isPublic ? [] : [{ bearer: [] }],
       };
+      this.#paths.set(template.shape, entry);
     }
   }
 

@@ -55,9 +55,8 @@ export class Portal {
       throw new GatewayError(404, 'no_document', `${name} has no endpoints that the gateway serves`);
     }
     const document = await this.#documentOf(name, chosen, table.settings);
-    if (name !== MERGED && document.leftOut.length > 0) {
-      throw new GatewayError(503, 'no_document', `The document of ${name} is currently unavailable`);
-    }
+    const why = name !== MERGED && document.leftOut.get(name);
+    if (why) throw new GatewayError(503, 'no_document', `The document of ${name} is unavailable: ${why}`);
     return replyWith({ type: 'application/json', ...document }, request.headers);
   }
 

@@ -37,7 +37,7 @@ const OPTIONS: Options = {
   meta: false,
   validateSchema: false,
   ownProperties: true,
-  multipleOfPrecision: 9,
+  multipleOfPrecision: 5,
   code: { regExp: Object.assign(linearRegExp, { code: 'linearRegExp' }) },
   // A `LocalDateTime` is documented as a date-time too, and has neither an offset nor always seconds.
   formats: {

@@ -67,8 +67,7 @@ export class Validation {
   }
 
   async #enforce(exchange: Exchange, called: CalledEndpoint, request: RequestParts): Promise<void> {
-    for (const { arriving } of this.#contracts.of(called.app)) if (arriving) await arriving;
-    const faults = await this.#check(exchange, called, request);
+    const faults = await this.#check(exchange, called, request, 'enforce');
     if (!faults) {
       throw new GatewayError(503, 'no_document', `${called.app} is currently unavailable`, {
         cause: new Error('validation is enforced, and no stored document has this operation'),
@@ -80,7 +79,7 @@ export class Validation {
 
   async #report(exchange: Exchange, called: CalledEndpoint, request: RequestParts): Promise<void> {
     if (request.isJson) exchange.request.body?.hold(exchange.table.settings.limits.bufferedBody + OVERSHOOT);
-    const faults = await this.#check(exchange, called, request).catch((error: unknown) => {
+    const faults = await this.#check(exchange, called, request, 'report').catch((error: unknown) => {
       if (error instanceof GatewayError && error.status === 413) return undefined;
       throw error;
     });
@@ -97,11 +96,17 @@ export class Validation {
     { table }: Exchange,
     { app, endpoint }: CalledEndpoint,
     request: RequestParts,
+    mode: ValidationMode,
   ): Promise<RequestFault[] | undefined> {
-    const contracts = this.#contracts.of(app);
+    // Those that are loaded come first, so that a deployment holds up only requests that need its new revision.
+    const contracts = this.#contracts.of(app).sort((a, b) => Number(!a.checker) - Number(!b.checker));
     let faults: RequestFault[] | undefined;
+    let complete = true;
     try {
-      for (const { checker } of contracts) {
+      for (const contract of contracts) {
+        if (!contract.checker && mode === 'enforce') await contract.arriving;
+        const { checker } = contract;
+        complete &&= checker !== undefined;
         if (!checker) continue;
         for (const variant of checker.variantsOf(endpoint.key)) {
           const found = await checker.faultsOf(variant, request, table.settings.limits.bufferedBody);
@@ -110,7 +115,7 @@ export class Validation {
         }
       }
       // The revision that is missing might have accepted it.
-      return (faults = contracts.every(({ checker }) => checker) ? faults : undefined);
+      return (faults = complete ? faults : undefined);
     } finally {
       this.#results.inc({ app, result: !faults ? 'unchecked' : faults.length > 0 ? 'invalid' : 'valid' });
     }

@@ -122,7 +122,7 @@ describe('authorization', () => {
   });
 
   it("keeps an operation's scopes when a hand-written route takes its path", async () => {
-    expect(await statusOf('GET /invoices/1', {})).to.equal(403);
+    for (const path of ['/invoices/1', '/invoices//1/']) expect(await statusOf(`GET ${path}`, {}), path).to.equal(403);
     expect(await statusOf('GET /invoices/1', { scope: 'invoices' })).to.equal(200);
   });
 

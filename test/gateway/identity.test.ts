@@ -82,6 +82,7 @@ describe('identity for apps', () => {
       [`${FORM.toUpperCase()}; charset=ISO-8859-1`, '%70rincipal=x'],
       [MULTIPART, part('Content-Disposition: form-data; name="roles"')],
       [MULTIPART, part('content-disposition:form-data;\r\n NAME=roles')],
+      [MULTIPART, part('Content-Disposition: form-data; name=roles\nContent-Type: text/plain')],
       [MULTIPART, part('Content-Disposition: form-data; name="a"; name="roles[0]"')],
       [MULTIPART, part("Content-Disposition: form-data; name*=UTF-8''%72oles")],
       ['multipart/mixed; boundary=b', part('Content-Disposition: form-data; name="=?UTF-8?B?cm9sZXM=?="')],

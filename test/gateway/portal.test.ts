@@ -206,6 +206,25 @@ describe('the docs portal', () => {
     expect(Object.keys(json.components.schemas.Odd_one.properties)).to.eql(['__proto__', 'far', 'n']);
   });
 
+  it('leaves out a document whose references multiply it, and shows the others', async () => {
+    const responses = Object.fromEntries(
+      Array.from({ length: 200 }, (_, index) => [200 + index, { $ref: '#/components/responses/R' }]),
+    );
+    const components = { responses: { R: { description: 'x'.repeat(500_000) } } };
+    const own = await startWithApps(
+      {},
+      { BLOATED: documentWith({ '/a': { get: { responses } } }, { components }), STOCK },
+    );
+    const { status, json } = await own.request('/doc/BLOATED', { token });
+    expect([status, json.detail]).to.eql([
+      503,
+      'The document of BLOATED is unavailable: its references expand to many times its size',
+    ]);
+    const merged = (await own.request('/v3/api-docs', { token })).json;
+    await expectValid(merged);
+    expect(merged.paths).to.include.keys('/stock').and.not.include.keys('/a');
+  });
+
   it('keeps serving requests while it builds a large document', async function () {
     this.timeout(120_000);
     const fields = Object.fromEntries(Array.from({ length: 20 }, (_, index) => [`field${index}`, { type: 'string' }]));

@@ -36,15 +36,20 @@ const COLLECTION_FORMATS: Record<string, JsonObject> = {
 };
 const STATUS = /^(default|[1-5](\d\d|XX))$/;
 const FORM = /^(multipart\/|application\/x-www-form-urlencoded)/;
+// Many operations may refer to one large response, which is then written out for each of them.
+const MOST_GROWTH = 4;
+const LEAST_ROOM = 32 * 1024 * 1024;
 
 /** Gives the parts of one document's operations as valid OpenAPI 3.1, with no `$ref` but to schemas. */
 export class OperationUpgrader {
   readonly #document: JsonObject;
   readonly #adopt: AdoptSchema;
+  #room: number;
 
   constructor(document: JsonObject, adopt: AdoptSchema) {
     this.#document = document;
     this.#adopt = adopt;
+    this.#room = LEAST_ROOM + MOST_GROWTH * JSON.stringify(document).length;
   }
 
   parameters({ parameters }: Pick<Operation, 'parameters'>): Parameter[] {
@@ -67,7 +72,7 @@ export class OperationUpgrader {
     const consumes = this.#mediaTypes(definition, 'consumes');
     if (body) {
       const content = this.#contentOf(body, consumes) ?? { '*/*': {} };
-      return { ...validFields(body, { description: isText, required: isFlag }), content };
+      return { ...validFields(this.#spend(body), { description: isText, required: isFlag }), content };
     }
 
     const fields = parameters.filter((one) => one.in === 'formData');
@@ -97,7 +102,7 @@ export class OperationUpgrader {
 
   /** What a parameter and a header have in common. In Swagger 2.0 each is its own schema. */
   #valueOf(source: JsonObject): Pick<Parameter, 'schema' | 'content'> {
-    const about = validFields(source, { description: isText, deprecated: isFlag });
+    const about = validFields(this.#spend(source), { description: isText, deprecated: isFlag });
     const [media] = Object.entries(asObject(source.content));
     if (media) return { ...about, content: { [media[0]]: this.#media(media[1]) } };
     const schema = this.#adopt(source.schema ?? { ...source, description: undefined });
@@ -111,7 +116,7 @@ export class OperationUpgrader {
   }
 
   #media(value: unknown): Content[string] {
-    const media = asObject(value);
+    const media = this.#spend(asObject(value));
     const encoding = eachMember(media.encoding, (part) => validFields(asObject(part), { contentType: isText }));
     const schema = media.schema === undefined ? undefined : this.#adopt(media.schema);
     return { schema, ...this.#examples(media), ...(encoding && { encoding }) };
@@ -128,6 +133,12 @@ export class OperationUpgrader {
   }
 
   #follow(value: unknown): JsonObject {
-    return resolve(this.#document, value) ?? {};
+    return this.#spend(resolve(this.#document, value) ?? {});
+  }
+
+  #spend(part: JsonObject): JsonObject {
+    this.#room -= JSON.stringify(part).length;
+    if (this.#room < 0) throw new Error('its references expand to many times its size');
+    return part;
   }
 }
