@@ -2,6 +2,7 @@ import SwaggerParser from '@apidevtools/swagger-parser';
 import type { Limits } from '../../crds/config/limits.ts';
 import { exceededLimit, tooDeep } from './extent.ts';
 import { isObject, type JsonObject } from './json.ts';
+import { GATEWAY_MARK } from './gateway-mark.ts';
 import { parseText } from './parse-text.ts';
 
 /** A document that cannot be used at all. The message continues "the document cannot be used: ". */
@@ -14,6 +15,9 @@ export async function readDocument(text: string, limits: Limits, signal?: AbortS
   const document = await unwrap(await parse(text, limits, signal), limits);
   if (!isObject(document) || !(document.openapi ?? document.swagger)) {
     throw new DocumentError('it is not an OpenAPI or Swagger document');
+  }
+  if (document[GATEWAY_MARK]) {
+    throw new DocumentError("it is a gateway's own document, and routing to that could loop. Exclude the app");
   }
   const excess = exceededLimit(document, limits);
   if (excess) throw new DocumentError(excess);
