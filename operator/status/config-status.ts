@@ -1,5 +1,6 @@
-import { describeFaults, type Fault } from '../../crds/faults.ts';
+import { describeFaults, suggestion, type Fault } from '../../crds/faults.ts';
 import type { GatewayConfig, GatewayConfigSpec } from '../../crds/gateway-config.ts';
+import type { RouteTable } from '../../core/routing/table/route-table.ts';
 import type { ActiveConfig } from '../../core/routing/table/settings.ts';
 import type { RegistryHealth } from '../eureka/registry.ts';
 import { baseStatus, type Readiness } from './conditions.ts';
@@ -10,6 +11,8 @@ export interface ConfigFacts {
   readonly secretFaults: readonly Fault[];
   /** What the route sources have to complain about. */
   readonly sourceProblems: readonly string[];
+  /** Unset without a table. */
+  readonly services?: RouteTable['services'];
   readonly apps: number;
   readonly routes: number;
 }
@@ -37,7 +40,7 @@ export function standbyStatus(config: GatewayConfig, faults: readonly Fault[], s
   return baseStatus(config, { ready: false, reason: 'Standby', message });
 }
 
-function readiness({ active, registry, secretFaults, sourceProblems }: ConfigFacts): Readiness {
+function readiness({ active, registry, secretFaults, sourceProblems, services }: ConfigFacts): Readiness {
   const { settings, faults, generation } = active;
   if (faults.length > 0 || !settings) {
     const effect = settings ? `Generation ${generation} is served meanwhile.` : 'Every request gets 503 meanwhile.';
@@ -55,7 +58,17 @@ function readiness({ active, registry, secretFaults, sourceProblems }: ConfigFac
   if (first) return { ready: false, reason: first[0], message: problems.map(([, message]) => message).join(' ') };
 
   const { reason, message } = serving(settings.spec);
-  return { ready: true, reason, message: [message, ...settings.warnings].join(' ') };
+  const unmatched = unmatchedApps(settings.spec, [...(services?.keys() ?? [])].sort());
+  return { ready: true, reason, message: [message, ...settings.warnings, ...unmatched].join(' ') };
+}
+
+/** Settings under a misspelt name would otherwise go unapplied in silence. */
+function unmatchedApps({ apps = {} }: GatewayConfigSpec, registered: readonly string[]): string[] {
+  if (registered.length === 0) return [];
+  return Object.keys(apps)
+    .filter((name) => !registered.includes(name.toUpperCase()))
+    .sort()
+    .map((name) => `apps.${name} names no registered app${suggestion(name, registered) || '.'}`);
 }
 
 function serving({ suspend, jwt }: GatewayConfigSpec): Omit<Readiness, 'ready'> {
