@@ -79,7 +79,7 @@ export function routeChanged(next: DynamicRoute | undefined, previous: DynamicRo
 export const dynamicRouteDefinition: ResourceDefinition = {
   kind: 'DynamicRoute',
   plural: 'dynamicroutes',
-  shortNames: ['dr', 'droute'],
+  shortNames: ['droute'],
   description: 'One route: generated from an OpenAPI operation, or a Spring route definition written by hand.',
   spec: dynamicRouteSpec,
   status,

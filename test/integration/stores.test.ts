@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { gatewayConfigSpec } from '../../crds/gateway-config.ts';
 import { MemoryStore } from '../../core/store/memory-store.ts';
 import { requireApiServer, startApiServer } from '../support/api-server.ts';
 import { onCleanUp, setUp } from '../support/clean-up.ts';
@@ -177,6 +178,25 @@ describe('the Kubernetes store, on a real API server', function () {
     cluster = await startApiServer({ collectGarbage: true });
   });
   behavesLikeAStore(async () => cluster.store(await cluster.createNamespace()));
+
+  it('gets the same defaults from the API server as from the schema', async () => {
+    const spec = { eureka: { urls: ['http://eureka/eureka'] } };
+    expect((await cluster.store().apply(gatewayConfig(spec))).spec).to.eql(gatewayConfigSpec.parse(spec));
+    expect(await cluster.kubectl(['get', 'gwc,droute,dapp', '-o', 'name'])).to.contain('/main');
+  });
+
+  it('has kubectl refuse what the schemas can tell is wrong', async () => {
+    const endpoint = { method: 'GET', path: '/' };
+    for (const [resource, complaint] of [
+      [gatewayConfig({ timeout: '5 seconds' }), 'spec.timeout'],
+      [gatewayConfig({ versionPrefx: '/api' }), 'spec.versionPrefx'],
+      [gatewayConfig({ eureka: { urls: ['eureka:8761'] } }), 'spec.eureka.urls[0]'],
+      [dynamicRoute('bad', { order: 1 }), 'spec.uri: Required'],
+      [route('bad', { endpoint }), 'an endpoint route has an lb:// uri'],
+    ]) {
+      expect(await cluster.apply([resource], await cluster.createNamespace()).catch(String)).to.contain(complaint);
+    }
+  });
 
   it('takes back a field that someone else has changed, instead of failing with a conflict', async () => {
     const store = cluster.store();
