@@ -18,7 +18,7 @@ export function parseDocuments({ path: file, text: raw }: TextFile): {
   problems: Problem[];
 } {
   // Files that were joined into one may each have had a byte order mark.
-  const text = raw.replace(/^\ufeff/gm, '');
+  const text = raw.replace(/^\ufeff/gm, '').replace(/\r(?!\n)/g, '\n');
   if (yamlNestsDeeperThan(DEEPEST, text)) {
     return { documents: [], problems: [{ position: { file, line: 1, column: 1 }, path: [], message: TOO_DEEP }] };
   }
@@ -36,7 +36,10 @@ export function parseDocuments({ path: file, text: raw }: TextFile): {
     const locate = (path: FieldPath): Position => positionOf(offsetOf(document, path));
     const mistake = syntaxMistake(document);
     if (mistake) {
-      problems.push({ position: positionOf(mistake.offset), path: [], message: mistake.message });
+      const position = positionOf(mistake.offset);
+      const line = text.slice(lineCounter.lineStarts[position.line - 1], lineCounter.lineStarts[position.line]);
+      const hint = line.includes('\u00a0') ? '; the line has a no-break space, which YAML takes for text' : '';
+      problems.push({ position, path: [], message: mistake.message + hint });
       continue;
     }
     try {

@@ -58,6 +58,7 @@ describe('manifests', () => {
   const [config, ...others] = CLEAN.split('---\n');
   const FORMS = {
     CRLF: { 'a.yaml': CLEAN.replaceAll('\n', '\r\n') },
+    CR: { 'a.yaml': CLEAN.replaceAll('\n', '\r') },
     'a byte order mark': { 'a.yaml': `\ufeff${CLEAN}` },
     'a byte order mark on each of several joined files': {
       'a.yaml': `\ufeff${CLEAN.replaceAll('---\n', '---\n\ufeff')}`,
@@ -108,6 +109,7 @@ describe('manifests', () => {
     ['io/v1alpha1', 'io/v1', /^1:1: apiVersion: must be .*dynamicgateway\.io\/v1alpha1/],
     ['thirty-two bytes or more', 'short', /^12:9: spec\.jwt\.issuers\[0\]: .*32/],
     ['  timeout: 5s', '\ttimeout: 5s', /^7:1: Tabs/],
+    ['timeout: 5s', 'timeout:\u00a05s', /^7:3: .*no-break space/],
     ['timeout: 5s', 'versionPrefix: /v2', /^7:3: Map keys must be unique/],
     ['timeout: 5s', 'discovery: {exclude: [*-INTERNAL]}', /^7:25: .*put quotes around a value that starts with \*/],
   ];
