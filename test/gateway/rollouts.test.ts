@@ -115,8 +115,11 @@ describe('a rolling deploy', () => {
     await eventually(async () => expect((await gateway.app('SHOP')).spec.instances).to.have.length(2));
     expect(await gateway.answering('/kept')).to.eql(['known']);
 
+    await known.stop();
+    expect(await gateway.answering('/kept')).to.eql(['unknown']);
     await gateway.registry.cancel('SHOP', known);
-    await eventually(async () => expect(await gateway.answering('/kept')).to.eql(['unknown']));
+    await eventually(async () => expect((await gateway.app('SHOP')).spec.instances).to.have.length(1));
+    expect(await gateway.answering('/kept')).to.eql(['unknown']);
   });
 
   for (const archive of ['kept', 'partly lost']) {
