@@ -9,6 +9,8 @@ import { SILENT } from './silent-log.ts';
 
 const PATIENCE = 15_000;
 const POLL_INTERVAL = 25;
+// An app's status can be written a moment before its routes.
+const QUIET_POLLS = 10;
 
 /** Runs the operator on manifests until it has read the registry and tried each document, or for 15 seconds. */
 export async function discover(store: MemoryStore, extensions: Extensions): Promise<void> {
@@ -17,14 +19,16 @@ export async function discover(store: MemoryStore, extensions: Extensions): Prom
   const timing = { leaseDuration: PATIENCE, secretPollInterval: PATIENCE };
   const parts = { store, resources, log: SILENT, registry: new Registry(), issuers: onlineIssuers(SILENT) };
   const operator = startOperator({ ...extensions, ...timing, ...parts });
-  for (const deadline = Date.now() + PATIENCE; !hasSettled(resources) && Date.now() < deadline;) {
-    await sleep(POLL_INTERVAL);
+  let quietPolls = 0;
+  for (const mirror of [resources.configs, resources.routes, resources.apps]) {
+    mirror.onChange(() => (quietPolls = 0), done.signal);
   }
+  const deadline = Date.now() + PATIENCE;
+  while ((quietPolls++ < QUIET_POLLS || !hasSettled(resources)) && Date.now() < deadline) await sleep(POLL_INTERVAL);
   await operator.stop();
   done.abort();
 }
 
-/** The operator writes status last. */
 function hasSettled({ configs, apps }: GatewayResources): boolean {
   const [config] = configs.values();
   const ready = config?.status?.conditions?.[0];

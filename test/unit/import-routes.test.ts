@@ -107,6 +107,10 @@ describe('import, of routes', () => {
     expect(importRoute({ filters: ["PrefixPath=#{'/a' + '/b'}"] }).spec.routes[0].filters).to.eql(['PrefixPath=/a/b']);
   });
 
+  it('serves a forward whose path a filter sets', () => {
+    expect(importRoute({ uri: 'forward:/', filters: ['SetPath=/b'] }).complete).to.equal(true);
+  });
+
   it('warns of a fallback only if no route is there for it', () => {
     const filters = [{ name: 'CircuitBreaker', args: { name: 'b', fallbackUri: 'forward:/sorry' } }];
     const withRouteFor = (path) =>

@@ -23,7 +23,9 @@ export function checkForwards(routes: readonly ImportedRoute[], reader: StepRead
 
   return routes.map((imported) => {
     const { definition, route, source } = imported;
-    if (route.target.kind !== 'forward' || isRouted(route.target.path)) return imported;
+    // Where a filter changes the path, it is known only per request.
+    const isRewritten = route.filters.some(({ name }) => /^(Set|Rewrite|Prefix)Path$|^StripPrefix$/.test(name));
+    if (route.target.kind !== 'forward' || isRewritten || isRouted(route.target.path)) return imported;
     const message = `Route "${definition.id}" answers 503: no route serves ${route.target.path}, ${ADVICE}`;
     draft.report.problem(source.at('uri'), message);
     const blocked = {
