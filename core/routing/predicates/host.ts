@@ -1,6 +1,8 @@
 import { z } from 'zod';
 import { listOf, text } from '../argument-types.ts';
-import { definePredicate } from '../catalog.ts';
+import { definePredicate, type BuildContext } from '../catalog.ts';
+import { DefinitionError } from '../definition-error.ts';
+import type { PathPattern } from '../paths/path-pattern.ts';
 import { compilePattern, matchAny } from './patterns.ts';
 
 export const host = definePredicate({
@@ -12,7 +14,7 @@ export const host = definePredicate({
   shortcut: ['patterns'],
   gather: true,
   create({ patterns }, context) {
-    const compiled = patterns.map((source) => compilePattern(asPathPattern(source), context));
+    const compiled = patterns.map((source) => compileHostPattern(source, context));
     return {
       test(exchange) {
         const name = exchange.request.headers.get('host');
@@ -24,6 +26,15 @@ export const host = definePredicate({
     };
   },
 });
+
+function compileHostPattern(source: string, context: BuildContext): PathPattern {
+  try {
+    return compilePattern(asPathPattern(source), context);
+  } catch (error) {
+    const reason = (error as Error).message.replace(/^.* path pattern: /s, '');
+    throw new DefinitionError(`"${source}" is not a valid host pattern: ${reason}`);
+  }
+}
 
 /** Labels become segments. Variables stay as they are. */
 function asPathPattern(hostPattern: string): string {

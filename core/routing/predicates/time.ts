@@ -7,10 +7,17 @@ import { DefinitionError } from '../definition-error.ts';
 const ZONED = /^(\d{4}-\d\d-\d\dT\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:\d\d))(?:\[[^\]]+\])?$/i;
 
 const instant = text
-  .transform((time) => (/^-?\d+$/.test(time) ? Number(time) : Date.parse(ZONED.exec(time)?.[1] ?? '')))
+  .transform(toEpochMillis)
   .pipe(z.number({ error: 'must be a time such as 2030-01-20T17:42:47-07:00, or milliseconds since 1970' }));
 
 const datetime = instant.describe('`2030-01-20T17:42:47-07:00[America/Denver]`, or milliseconds since 1970.');
+
+function toEpochMillis(time: string): number {
+  if (/^-?\d+$/.test(time)) return Number(time);
+  // Date.parse would take 31 February for a day in March.
+  const isDay = z.iso.date().safeParse(time.slice(0, 10)).success;
+  return isDay ? Date.parse(ZONED.exec(time)?.[1] ?? '') : NaN;
+}
 
 export const after = definePredicate({
   name: 'After',

@@ -2,8 +2,11 @@
 
 export const LINE_ENDS = '\\n\\r\\x85\u2028\u2029';
 
-/** `\d` and its like. The capital letter is the complement. */
+/** `\d` and its like. A capital letter that is missing here is the complement of its small one. */
 export const SHORTHANDS: Readonly<Record<string, string>> = {
+  D: '\\D',
+  S: '\\x00-\\x08\\x0e-\\x1f!-\u{10ffff}',
+  W: '\\W',
   d: '0-9',
   h: ' \\t\\xa0\u1680\u180e\u2000-\u200a\u202f\u205f\u3000',
   s: ' \\t-\\r',

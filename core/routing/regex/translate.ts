@@ -144,6 +144,8 @@ class Translator {
   #namedSet(): CharacterSet | undefined {
     const [, letter, short, long] = this.#take(/\\(?=(.))(?:[dhsvw]|p(?:([a-z])|\{([^}]+)\}))/iy) ?? [];
     if (letter === undefined) return undefined;
+    const members = SHORTHANDS[letter];
+    if (members !== undefined) return { members };
     const set = { members: SHORTHANDS[letter.toLowerCase()] ?? propertyMembers(short ?? long ?? '') };
     return letter === letter.toLowerCase() ? set : complement(set);
   }
@@ -193,9 +195,7 @@ function patternOf(set: CharacterSet): string {
 }
 
 function complement(set: CharacterSet): CharacterSet {
-  if ('members' in set) return { pattern: `[^${set.members}]` };
-  const negatedMembers = /^(?:\(\?:)?\[\^([^\]]*)\]\)?$/.exec(set.pattern)?.[1];
-  return negatedMembers === undefined ? { pattern: `(?:(?!${set.pattern})${ANY})` } : { members: negatedMembers };
+  return { pattern: 'members' in set ? `[^${set.members}]` : `(?:(?!${set.pattern})${ANY})` };
 }
 
 function literal(character: string): string {
