@@ -1,7 +1,7 @@
-import { isDeepStrictEqual } from 'node:util';
 import PQueue from 'p-queue';
 import type { DiscoveredApp } from '../../crds/discovered-app.ts';
 import type { DynamicRoute } from '../../crds/dynamic-route.ts';
+import { isObject } from '../../core/openapi/json.ts';
 import type { GatewayResources } from '../../core/store/gateway-resources.ts';
 import type { Mirror } from '../../core/store/mirror.ts';
 import type { CustomResource, KubernetesEvent, ResourceStore } from '../../core/store/resource-store.ts';
@@ -86,8 +86,15 @@ function conforms(existing: DiscoveredApp | DynamicRoute, desired: DiscoveredApp
   );
 }
 
+/** Whether `asStored(ours)` would equal `stored`. It copies nothing, since it runs for every route. */
 function sameJson(ours: unknown, stored: unknown): boolean {
-  return isDeepStrictEqual(asStored(ours), stored);
+  if (typeof ours === 'string') return ours.toWellFormed() === stored;
+  if (Array.isArray(ours)) {
+    return Array.isArray(stored) && ours.length === stored.length && ours.every((one, at) => sameJson(one, stored[at]));
+  }
+  if (!isObject(ours) || !isObject(stored)) return ours === stored;
+  const set = Object.keys(ours).filter((key) => ours[key] !== undefined);
+  return set.length === Object.keys(stored).length && set.every((key) => sameJson(ours[key], stored[key]));
 }
 
 /** Without unset fields, and without the halves of surrogate pairs that JSON can hold but the API server cannot. */
