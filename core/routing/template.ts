@@ -1,5 +1,7 @@
-import type { Variables } from './paths/path-pattern.ts';
+import { suggestion } from '../../crds/faults.ts';
+import type { BuildContext } from './catalog.ts';
 import { GatewayError } from './gateway-error.ts';
+import type { Variables } from './paths/path-pattern.ts';
 
 /** How text is made fit for the place where it lands. */
 export interface Escaping {
@@ -12,10 +14,11 @@ export interface Escaping {
 const VARIABLE = /\{(\*?)([\p{L}_$][\p{L}\p{N}_$-]*)(?::(?:[^{}]|\{[^{}]*\})*)?\}/gu;
 
 /** Compiles text in which `{name}` stands for a Path or Host variable. Values are never expanded again. */
-export function template(source: string, escaping: Escaping): (variables: Variables) => string {
+export function template(source: string, escaping: Escaping, context?: BuildContext): (variables: Variables) => string {
   let copied = 0;
   const parts = [...source.matchAll(VARIABLE)].map(({ 0: whole, 1: star, 2: name = '', index }) => {
     const before = escaping.literal(source.slice(copied, index));
+    if (context?.variables?.has(name) === false) context.warn(unknownVariable(name, context.variables));
     copied = index + whole.length;
     return { before, name, isPath: star === '*' };
   });
@@ -29,6 +32,10 @@ export function template(source: string, escaping: Escaping): (variables: Variab
     }
     return result + end;
   };
+}
+
+function unknownVariable(name: string, known: ReadonlySet<string>): string {
+  return `a filter needs the variable "${name}", which no Path or Host of the route sets${suggestion(name, [...known])}`;
 }
 
 function missingVariable(name: string): GatewayError {

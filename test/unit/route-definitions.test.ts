@@ -59,6 +59,7 @@ describe('a route definition', () => {
     [predicate('Not=Header=X-A, (.)\\1'), 'backtracking'],
     [predicate('XForwardedRemoteAddr=10.0.0.0/8'), 'trustedProxies'],
     [filter('SetRequestHeader=Transfer-Encoding, chunked'), 'no filter can set Transfer-Encoding'],
+    [{ ...predicate('Or=Path=/{segment}, Host={h}'), ...filter('SetPath=/{h}/{segmnet}') }, 'did you mean "segment"?'],
     [filter('TokenRelay=keycloak'), "the caller's own token"],
     [{ filters: ['PrefixPath=/a', 'PrefixPath=/b'] }, 'only the first PrefixPath'],
   ];
@@ -85,9 +86,19 @@ describe('a route definition', () => {
     expect(paths('Not=Path=/a/**')).to.eql(['/**']);
   });
 
-  it('keeps its place with a broken filter if its hosts are inside an Or', () => {
-    expect(keepsItsPlace(compile({ ...predicate('Or=Host=a.test, Host=b.test'), ...filter('Guard') }))).to.equal(true);
-  });
+  const KEEPS_ITS_PLACE = {
+    'Or=Host=a.test, Path=/b': true,
+    'Or=Host=a.test, Query=b': false,
+    'Or=Path=/a, Pth=/b': true,
+    'And=Host=a.test, Hedaer=X-A': true,
+    'And=Method=GET, Pth=/a': false,
+    'Not=Path=/a, Pth=/b': false,
+  };
+  for (const [step, keeps] of Object.entries(KEEPS_ITS_PLACE)) {
+    it(`${keeps ? 'keeps' : 'loses'} its place with ${step} and a broken filter`, () => {
+      expect(keepsItsPlace(compile({ ...predicate(step), ...filter('Guard') }))).to.equal(keeps);
+    });
+  }
 
   it('is valid in each example of the manual', () => {
     const examples = [...readFileSync(join(ROOT, 'docs/routes.md'), 'utf8').matchAll(/```yaml\n(.*?)```/gs)];

@@ -22,8 +22,8 @@ export const setPath = defineFilter({
   summary: 'Replaces the path.',
   args: z.object({ template: text.describe('The new path. `{name}` stands for a variable.') }),
   shortcut: ['template'],
-  create(args) {
-    const path = template(args.template, IN_PATH);
+  create(args, context) {
+    const path = template(args.template, IN_PATH, context);
     return changePath(({ variables }) => path(variables));
   },
 });
@@ -33,8 +33,8 @@ export const prefixPath = defineFilter({
   summary: 'Puts a prefix in front of the path. Only the first of a route does.',
   args: z.object({ prefix: text.describe('The prefix. `{name}` stands for a variable.') }),
   shortcut: ['prefix'],
-  create(args) {
-    const prefix = template(args.prefix, IN_PATH);
+  create(args, context) {
+    const prefix = template(args.prefix, IN_PATH, context);
     return changePath(({ variables, request }) => prefix(variables) + request.path);
   },
 });

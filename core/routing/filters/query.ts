@@ -15,9 +15,9 @@ export const addRequestParameter = defineFilter({
   summary: 'Adds a parameter at the end of the query.',
   args: z.object({ name, value: text.describe('The value, not escaped. `{name}` stands for a variable.') }),
   shortcut: ['name', 'value'],
-  create(args) {
+  create(args, context) {
     const key = componentText(args.name);
-    const value = template(args.value, IN_QUERY);
+    const value = template(args.value, IN_QUERY, context);
     return onRequest(({ request, variables }) => {
       request.query = appendToQuery(request.query, `${key}=${value(variables)}`);
     });
@@ -37,9 +37,9 @@ export const rewriteRequestParameter = defineFilter({
   summary: 'Replaces all values of a query parameter with one, if the request has it.',
   args: z.object({ name, replacement: text.describe('The value, not escaped. `{name}` stands for a variable.') }),
   shortcut: ['name', 'replacement'],
-  create(args) {
+  create(args, context) {
     const key = componentText(args.name);
-    const value = template(args.replacement, IN_QUERY);
+    const value = template(args.replacement, IN_QUERY, context);
     return onRequest(({ request, variables }) => {
       if (remove(request, args.name)) request.query = appendToQuery(request.query, `${key}=${value(variables)}`);
     });

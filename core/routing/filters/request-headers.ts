@@ -15,7 +15,7 @@ export const addRequestHeader = defineFilter({
   args: nameAndValue,
   shortcut: ['name', 'value'],
   create(args, context) {
-    const value = template(args.value, IN_HEADER);
+    const value = template(args.value, IN_HEADER, context);
     const filter = onRequest(({ request, variables }) => request.headers.add(args.name, value(variables)));
     return writing(args.name, context, filter);
   },
@@ -30,7 +30,7 @@ export const setRequestHeader = defineFilter({
   args: nameAndValue,
   shortcut: ['name', 'value'],
   create(args, context) {
-    const value = template(args.value, IN_HEADER);
+    const value = template(args.value, IN_HEADER, context);
     if (args.name.toLowerCase() === 'host') {
       return onRequest(({ request, variables }) => {
         if (request.upstreamHost === undefined) hostsToPreserve.set(request, value(variables));
@@ -62,7 +62,10 @@ export const addRequestHeadersIfNotPresent = defineFilter({
   shortcut: ['keyValues'],
   gather: true,
   create({ keyValues }, context) {
-    const pairs = keyValues.map((pair) => ({ name: pair.name, value: template(pair.value.trim(), IN_HEADER) }));
+    const pairs = keyValues.map((pair) => ({
+      name: pair.name,
+      value: template(pair.value.trim(), IN_HEADER, context),
+    }));
     const filter = onRequest(({ request: { headers }, variables }) => {
       const missing = pairs.filter((pair) => headers.all(pair.name).every((value) => value.trim() === ''));
       for (const pair of missing) headers.add(pair.name, pair.value(variables));
@@ -103,8 +106,8 @@ export const setRequestHostHeader = defineFilter({
   summary: 'Sends this Host header instead of the address of the app.',
   args: z.object({ host: headerValue.describe('A host, with or without a port. `{name}` stands for a variable.') }),
   shortcut: ['host'],
-  create(args) {
-    const host = template(args.host, { literal: headerText, value: componentText });
+  create(args, context) {
+    const host = template(args.host, { literal: headerText, value: componentText }, context);
     return onRequest(({ request, variables }) => {
       request.upstreamHost = host(variables);
     });

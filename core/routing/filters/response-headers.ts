@@ -15,7 +15,7 @@ export const addResponseHeader = defineFilter({
   args: z.object({ name, value, override: flag.default(true).describe('If false, adds it only where it is missing.') }),
   shortcut: ['name', 'value', 'override'],
   create(args, context) {
-    const expand = template(args.value, IN_HEADER);
+    const expand = template(args.value, IN_HEADER, context);
     return writing(args.name, context, {
       response({ variables }, { headers }) {
         const wanted = args.override || headers.all(args.name).every((sent) => sent.trim() === '');
@@ -31,7 +31,7 @@ export const setResponseHeader = defineFilter({
   args: z.object({ name, value }),
   shortcut: ['name', 'value'],
   create(args, context) {
-    const expand = template(args.value, IN_HEADER);
+    const expand = template(args.value, IN_HEADER, context);
     return writing(args.name, context, {
       response: ({ variables }, { headers }) => headers.set(args.name, expand(variables)),
     });

@@ -43,8 +43,8 @@ export const redirectTo = defineFilter({
     includeRequestParams: flag.default(false).describe("Adds the request's query."),
   }),
   shortcut: ['status', 'url', 'includeRequestParams'],
-  create({ status, url, includeRequestParams }) {
-    const expand = template(url, IN_URL);
+  create({ status, url, includeRequestParams }, context) {
+    const expand = template(url, IN_URL, context);
     return {
       request({ request: { query }, variables }) {
         // A variable must not turn a path into `//another.host`.

@@ -3,7 +3,7 @@ import { listOf, text } from '../argument-types.ts';
 import { definePredicate, type BuildContext } from '../catalog.ts';
 import { DefinitionError } from '../definition-error.ts';
 import type { PathPattern } from '../paths/path-pattern.ts';
-import { compilePattern, matchAny } from './patterns.ts';
+import { compilePattern, matchAny, NAMES_A_PLACE } from './patterns.ts';
 
 export const host = definePredicate({
   name: 'Host',
@@ -16,6 +16,7 @@ export const host = definePredicate({
   create({ patterns }, context) {
     const compiled = patterns.map((source) => compileHostPattern(source, context));
     return {
+      ...NAMES_A_PLACE,
       test(exchange) {
         const name = exchange.request.headers.get('host');
         if (name === undefined) return false;

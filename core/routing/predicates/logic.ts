@@ -4,6 +4,7 @@ import { definePredicate, type BuildContext, type Predicate } from '../catalog.t
 import { DefinitionError } from '../definition-error.ts';
 import type { Exchange } from '../exchange.ts';
 import { buildStep } from '../steps.ts';
+import { NAMES_A_PLACE, namesAPlace } from './patterns.ts';
 
 type Outcome = boolean | Promise<boolean>;
 
@@ -14,34 +15,28 @@ const args = z.object({
 });
 const combinator = { args, shortcut: ['predicates'], gather: true };
 
+/** An And or Or with a faulty member. What could be read still shows which requests the route was meant to take. */
+export class PartlyReadable extends DefinitionError {
+  readonly readable: Predicate;
+
+  constructor(message: string, readable: Predicate) {
+    super(message);
+    this.readable = readable;
+  }
+}
+
 export const and = definePredicate({
   ...combinator,
   name: 'And',
   summary: 'All of the predicates hold.',
-  create({ predicates }, context) {
-    const parts = build(predicates, context);
-    return {
-      paths: parts.find(({ paths }) => paths)?.paths,
-      methods: parts.find(({ methods }) => methods)?.methods,
-      weight: parts.find(({ weight }) => weight)?.weight,
-      test: (exchange) => until(false, parts, exchange),
-    };
-  },
+  create: ({ predicates }, context) => combine(predicates, context, allOf),
 });
 
 export const or = definePredicate({
   ...combinator,
   name: 'Or',
   summary: 'One of the predicates holds. Only the first that does sets variables.',
-  create({ predicates }, context) {
-    const parts = build(predicates, context);
-    const branches = parts.map(withoutTraces);
-    return {
-      paths: union(parts.map(({ paths }) => paths)),
-      methods: union(parts.map(({ methods }) => methods)),
-      test: (exchange) => until(true, branches, exchange),
-    };
-  },
+  create: ({ predicates }, context) => combine(predicates, context, anyOf),
 });
 
 export const not = definePredicate({
@@ -49,13 +44,53 @@ export const not = definePredicate({
   name: 'Not',
   summary: 'None of the predicates holds.',
   create({ predicates }, context) {
-    const branches = build(predicates, context).map(withoutTraces);
-    return withoutTraces({ test: (exchange) => andThen(until(true, branches, exchange), (held) => !held) });
+    const { parts, fault } = build(predicates, context);
+    if (fault !== undefined) throw new DefinitionError(fault);
+    const any = anyOf(parts);
+    return withoutTraces({ test: (exchange) => andThen(any.test(exchange), (held) => !held) });
   },
 });
 
-function build(steps: readonly Step[], context: BuildContext): Predicate[] {
-  return steps.map((nested) => buildStep(nested, context.catalog.predicates, context));
+function allOf(parts: readonly Predicate[]): Predicate {
+  return {
+    ...(parts.some(namesAPlace) && NAMES_A_PLACE),
+    paths: parts.find(({ paths }) => paths)?.paths,
+    methods: parts.find(({ methods }) => methods)?.methods,
+    weight: parts.find(({ weight }) => weight)?.weight,
+    test: (exchange) => until(false, parts, exchange),
+  };
+}
+
+function anyOf(parts: readonly Predicate[]): Predicate {
+  const branches = parts.map(withoutTraces);
+  return {
+    ...(parts.every(namesAPlace) && NAMES_A_PLACE),
+    paths: union(parts.map(({ paths }) => paths)),
+    methods: union(parts.map(({ methods }) => methods)),
+    test: (exchange) => until(true, branches, exchange),
+  };
+}
+
+function combine(steps: readonly Step[], context: BuildContext, join: typeof allOf): Predicate {
+  const { parts, fault } = build(steps, context);
+  if (fault === undefined) return join(parts);
+  throw parts.length > 0 ? new PartlyReadable(fault, join(parts)) : new DefinitionError(fault);
+}
+
+/** What can be read of the steps, and the first fault. */
+function build(steps: readonly Step[], context: BuildContext): { parts: Predicate[]; fault: string | undefined } {
+  const parts: Predicate[] = [];
+  let fault: string | undefined;
+  for (const nested of steps) {
+    try {
+      parts.push(buildStep(nested, context.catalog.predicates, context));
+    } catch (error) {
+      if (!(error instanceof DefinitionError)) throw error;
+      if (error instanceof PartlyReadable) parts.push(error.readable);
+      fault ??= error.message;
+    }
+  }
+  return { parts, fault };
 }
 
 /** The shortcut `Or=Method=GET, HEAD, Query=a` arrives cut at every comma. */

@@ -1,12 +1,20 @@
-import type { BuildContext } from '../catalog.ts';
+import type { BuildContext, Predicate } from '../catalog.ts';
 import type { Exchange } from '../exchange.ts';
 import { NO_VARIABLES, PathPattern, type Variables } from '../paths/path-pattern.ts';
+
+/** Marks a predicate that holds only for certain hosts, or in each case for certain hosts or paths. */
+export const NAMES_A_PLACE = { namesAPlace: true };
+
+export function namesAPlace(predicate: Predicate): boolean {
+  return predicate.paths !== undefined || 'namesAPlace' in predicate;
+}
 
 export function compilePattern(source: string, context: BuildContext): PathPattern {
   const pattern = new PathPattern(source);
   for (const segment of pattern.segments) {
     if (segment.kind === 'regex' && segment.regex.warning) context.warn(segment.regex.warning);
   }
+  for (const name of pattern.variableNames) context.variables?.add(name);
   return pattern;
 }
 

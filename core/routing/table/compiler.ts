@@ -2,6 +2,7 @@ import { under, type Fault, type FieldPath } from '../../../crds/faults.ts';
 import type { GatewayConfigSpec } from '../../../crds/gateway-config.ts';
 import type { Step } from '../../../crds/route-definition.ts';
 import type { BuildContext, Catalog, NamedFilter } from '../catalog.ts';
+import { PartlyReadable } from '../predicates/logic.ts';
 import { buildStep, expandStep } from '../steps.ts';
 import type { NamedPredicate } from './route.ts';
 
@@ -9,12 +10,14 @@ import type { NamedPredicate } from './route.ts';
 export class Compiler implements BuildContext {
   readonly config: GatewayConfigSpec;
   readonly catalog: Catalog;
+  readonly variables: Set<string> | undefined;
   readonly faults: Fault[] = [];
   readonly warnings: string[] = [];
 
-  constructor(config: GatewayConfigSpec, catalog: Catalog) {
+  constructor(config: GatewayConfigSpec, catalog: Catalog, variables?: Set<string>) {
     this.config = config;
     this.catalog = catalog;
+    this.variables = variables;
   }
 
   warn(message: string): void {
@@ -41,10 +44,16 @@ export class Compiler implements BuildContext {
   }
 
   predicates(path: FieldPath, steps: readonly Step[] | undefined): NamedPredicate[] {
-    return this.each(path, steps, (step) => ({
-      ...buildStep(step, this.catalog.predicates, this),
-      name: expandStep(step).name,
-    }));
+    return this.each(path, steps, (step, index) => {
+      const { name } = expandStep(step);
+      try {
+        return { ...buildStep(step, this.catalog.predicates, this), name };
+      } catch (error) {
+        if (!(error instanceof PartlyReadable)) throw error;
+        this.faults.push({ path: [...path, index], message: error.message });
+        return { ...error.readable, name };
+      }
+    });
   }
 
   filters(path: FieldPath, steps: readonly Step[] | undefined): NamedFilter[] {

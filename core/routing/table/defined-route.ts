@@ -8,17 +8,16 @@ import type { Handler } from '../exchange.ts';
 import { chain } from '../filter-chain.ts';
 import { onRequest } from '../filters/hooks.ts';
 import { unavailable } from '../gateway-error.ts';
+import { namesAPlace } from '../predicates/patterns.ts';
 import { Compiler, inOrder } from './compiler.ts';
 import { EVERY_PATH, type Provenance, type Route } from './route.ts';
 import type { Settings } from './settings.ts';
 import { parseTarget, type Target } from './target.ts';
 
-const MAY_NAME_A_HOST = new Set(['Host', 'And', 'Or']);
-
 /** Compiles a Spring route definition. One with faults keeps the predicates that could be read, and answers 503. */
 export function definedRoute(provenance: Provenance, spec: DynamicRouteSpec, settings: Settings): Route {
   const { catalog } = settings;
-  const compiler = new Compiler(settings.spec, catalog);
+  const compiler = new Compiler(settings.spec, catalog, new Set());
   const unreadable: Target = { kind: 'none', name: provenance.id };
   const target = compiler.attempt(['uri'], () => parseTarget(spec.uri)) ?? unreadable;
   const predicates = compiler.predicates(['predicates'], spec.predicates);
@@ -59,7 +58,7 @@ export function definedRoute(provenance: Provenance, spec: DynamicRouteSpec, set
 
 /** An invalid route stays in the table if its Path or Host is known, so that its traffic cannot fall through. */
 export function keepsItsPlace({ faults, predicates }: Route): boolean {
-  return faults.length === 0 || predicates.some(({ name, paths }) => paths !== undefined || MAY_NAME_A_HOST.has(name));
+  return faults.length === 0 || predicates.some(namesAPlace);
 }
 
 /** As in Spring, the path of a `forward:` URI is set before the route's filters, which can still change it. */

@@ -14,7 +14,8 @@ export function parseTarget(uri: string): Target {
     const [, scheme = '', name = ''] = app;
     return { kind: 'app', name: name.toUpperCase(), secure: /^(https|wss)$/i.test(scheme) };
   }
-  const forward = /^forward:\/+([^?#]*)/.exec(uri);
+  // Like Spring, keeps only the path, also of `forward://host/path`.
+  const forward = /^forward:(?=\/)(?:\/\/[^/?#]*)?\/*([^?#]*)/.exec(uri);
   if (forward) return { kind: 'forward', name: 'gateway', path: `/${urlText(forward[1] ?? '')}` };
   if (uri.startsWith('no://')) return { kind: 'none', name: 'gateway' };
 

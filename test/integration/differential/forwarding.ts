@@ -94,13 +94,15 @@ const uris = [
   routes(
     [
       { predicates: ['Path=/outer'], uri: 'forward:/inner' },
+      { predicates: ['Path=/hosted'], uri: 'forward://ignored/inner' },
       { predicates: ['Path=/inner'], filters: ['AddRequestHeader=X-A, inner'] },
     ],
     send('/outer?a=1'),
+    send('/hosted'),
   ),
   routes(
     [
-      { predicates: ['Path=/outer/{id}'], uri: 'forward:/inner', filters: ['SetPath=/inner/{id}'] },
+      { predicates: ['Path=/outer/{id}'], uri: 'forward:/', filters: ['SetPath=/inner/{id}'] },
       { predicates: ['Path=/inner/**'] },
     ],
     send('/outer/a%20b'),
