@@ -96,7 +96,6 @@ export class Delivery implements Applicant, Attempt {
       this.onRefused('breaker_open');
       return;
     }
-    this.#balancer = this.#destination.balancerFor(this.#route);
     const peer = this.#choose();
     if (peer) {
       this.#sendTo(peer);
@@ -125,20 +124,24 @@ export class Delivery implements Applicant, Attempt {
   }
 
   onFailure(failure: AttemptError): void {
-    const { kind, cause } = failure;
     if (this.#peer) this.#peer.active--;
-    if (kind === 'abandoned' || kind === 'request') {
-      if (kind === 'abandoned' && this.#isSilent() && this.#balancer?.size !== 1)
-        this.#peer?.suspect(this.#destination.policy);
+    if (failure.kind === 'abandoned') {
+      if (this.#isSilent() && this.#balancer?.size !== 1) this.#peer?.suspect(this.#destination.policy);
       this.#leave('ignored');
-      if (kind === 'abandoned') this.#reject(502, kind, failure);
-      else this.#result.reject(cause instanceof GatewayError ? cause : unwritable(failure));
-      return;
+      this.#reject(502, 'abandoned');
+    } else if (failure.kind === 'request') {
+      this.#leave('ignored');
+      this.#result.reject(failure.cause instanceof GatewayError ? failure.cause : unwritable(failure));
+    } else {
+      this.#onAppFailure(failure);
     }
+  }
 
+  #onAppFailure(failure: AttemptError): void {
+    const { kind } = failure;
     this.#context.metrics.countFailure(this.#destination.name, kind);
     this.#rememberFailure();
-    if (kind === 'stale' && this.#replay()) return;
+    if ((kind === 'stale' || kind === 'unsent') && this.#replay(kind)) return;
     if (this.#peer) this.#judge(this.#peer, failure);
     if (kind === 'connect' && this.#failOver(failure)) return;
 
@@ -163,6 +166,7 @@ export class Delivery implements Applicant, Attempt {
   }
 
   #choose(): Peer | undefined {
+    this.#balancer = this.#destination.balancerFor(this.#route);
     return this.#balancer?.choose(this.#destination.policy.leastRequests, this.#tried);
   }
 
@@ -178,10 +182,14 @@ export class Delivery implements Applicant, Attempt {
     this.#underWay = this.#context.forwarder.send(this) ?? this.#underWay;
   }
 
-  /** Needs no budget: only an earlier reply can have left a connection to go stale. */
-  #replay(): boolean {
-    const { method, body } = this.exchange.request;
-    if (!IDEMPOTENT.has(method) || body?.replayable === false) return false;
+  /** Needs no budget: either nothing was sent, or an earlier reply has left the connection to go stale. */
+  #replay(kind: 'stale' | 'unsent'): boolean {
+    const { request, table } = this.exchange;
+    const { method, body } = request;
+    if (this.needsNewConnection || body?.replayable === false) return false;
+    if (kind === 'stale' && !IDEMPOTENT.has(method)) return false;
+    // The failed attempt is still waiting for the next chunk, and would take it along.
+    body?.hold(table.settings.limits.retryBody);
     this.needsNewConnection = true;
     this.#context.metrics.countResend(this.#destination.name, 'replay');
     const peer = this.#choose();
@@ -204,7 +212,7 @@ export class Delivery implements Applicant, Attempt {
   /** An instance that cannot be reached, or has answered nobody for a whole timeout, gets no second chance. */
   #judge(peer: Peer, { kind, message }: AttemptError): void {
     const { policy } = this.#destination;
-    if (kind === 'connect' || (kind === 'timeout' && this.#isSilent())) peer.eject(policy, message);
+    if (kind === 'connect' || (kind === 'timeout' && this.#isSilent())) peer.markDown(policy, message);
     else peer.fail(policy, message);
   }
 
@@ -212,9 +220,10 @@ export class Delivery implements Applicant, Attempt {
     return this.#peer?.replies === this.#repliesWhenSent;
   }
 
-  /** A failure counts against the whole app only if it has no healthy instance left. */
+  /** A failure counts against the whole app only if all its instances could serve the route, and none is healthy. */
   #blame(): CallOutcome {
-    return this.#balancer?.hasHealthy() ? 'ignored' : 'failure';
+    const balancer = this.#balancer;
+    return balancer?.size === this.#destination.instanceCount && !balancer.hasHealthy() ? 'failure' : 'ignored';
   }
 
   #rememberFailure(): void {

@@ -31,6 +31,10 @@ export class Destination {
     this.#rosterOptions = rosterOptions;
   }
 
+  get instanceCount(): number {
+    return this.#roster?.service.instances.length ?? 0;
+  }
+
   /** Catches up with the table that is being served. A request that began under an older one changes nothing. */
   follow({ settings, services }: RouteTable): void {
     if (settings !== this.#settings) this.#configure(settings);

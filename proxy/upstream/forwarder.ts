@@ -26,6 +26,8 @@ export interface Attempt {
 export type FailureKind =
   /** Nothing was sent. */
   | 'connect'
+  /** The connection ended while the request, still unwritten, waited for the first of its body. */
+  | 'unsent'
   /** A kept-alive connection ended without a byte of reply. The app was probably closing it as we wrote. */
   | 'stale'
   /** The connection ended, or the reply was not HTTP, after the request had been sent. */

@@ -19,6 +19,8 @@ export class Peer implements Address {
   /** Counts its replies, so that a request can tell whether there was any since it was sent. */
   replies = 0;
   ejected = false;
+  /** Ejected because it does not answer at all, and not for what it answers. */
+  down = false;
   readonly #supervisor: PeerSupervisor;
   #failures = 0;
   /** Both are reset by a successful request and not by a probe, which shows only that the instance answers. */
@@ -41,14 +43,12 @@ export class Peer implements Address {
   }
 
   fail(policy: AppPolicy, cause: string): void {
-    if (++this.#failures >= policy.ejectAfterFailures || this.#onProbation) this.eject(policy, cause);
+    if (++this.#failures >= policy.ejectAfterFailures || this.#onProbation) this.#eject(policy, cause);
   }
 
-  eject(policy: AppPolicy, cause: string): void {
-    if (this.ejected) return;
-    this.ejected = this.#onProbation = true;
-    this.#supervisor.onEjected(this, cause);
-    this.#probeLater(policy);
+  markDown(policy: AppPolicy, cause: string): void {
+    this.down = true;
+    this.#eject(policy, cause);
   }
 
   /** A client has given up on it. That is no failure, but clients less patient than the timeout could hide a hang. */
@@ -59,7 +59,7 @@ export class Peer implements Address {
     const isSilent = (): boolean => this.#listed && !this.ejected && this.replies === replies;
     const check = async (): Promise<void> => {
       const hangs = isSilent() && !(await this.#supervisor.probe(this, policy.connectTimeout));
-      if (hangs && isSilent()) this.eject(policy, 'it did not answer a probe');
+      if (hangs && isSilent()) this.markDown(policy, 'it did not answer a probe');
       this.#suspected = false;
     };
     setTimeout(() => void check(), policy.probeInterval).unref();
@@ -71,8 +71,15 @@ export class Peer implements Address {
     clearTimeout(this.#probeTimer);
   }
 
+  #eject(policy: AppPolicy, cause: string): void {
+    if (this.ejected) return;
+    this.ejected = this.#onProbation = true;
+    this.#supervisor.onEjected(this, cause);
+    this.#probeLater(policy);
+  }
+
   #readmit(): void {
-    this.ejected = false;
+    this.ejected = this.down = false;
     clearTimeout(this.#probeTimer);
     this.#supervisor.onReadmitted(this);
   }

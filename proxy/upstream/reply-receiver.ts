@@ -27,6 +27,7 @@ export class ReplyReceiver implements Dispatcher.DispatchHandler {
   readonly #attempt: Attempt;
   readonly #connection: Connection;
   #controller: Controller | undefined;
+  #wrote = false;
   #heard = false;
   #reply: Reply | undefined;
   /** Without a length or chunks, only the end of the connection marks the end of the body. */
@@ -45,13 +46,19 @@ export class ReplyReceiver implements Dispatcher.DispatchHandler {
     this.#connection.countRequest();
   }
 
+  onBodySent(): void {
+    this.#wrote = true;
+  }
+
   onRequestSent(): void {
+    this.#wrote = true;
     const { timeout } = this.#attempt;
     if (timeout !== Infinity && !this.#reply && !this.#over) this.#connection.startTimer(timeout, this);
   }
 
   onTimeout(): void {
-    this.#fail(new AttemptError('timeout', `no reply within ${this.#attempt.timeout} ms`));
+    const what = this.#stream ? 'the reply has stalled' : `no reply within ${this.#attempt.timeout} ms`;
+    this.#fail(new AttemptError('timeout', what));
   }
 
   cancel(): void {
@@ -81,6 +88,7 @@ export class ReplyReceiver implements Dispatcher.DispatchHandler {
     if (this.#stream) {
       countStreamed(chunk.length);
       if (!this.#stream.push(chunk)) controller.pause();
+      this.#watchForStall();
     } else if (Array.isArray(this.#received)) {
       this.#received.push(chunk);
     } else {
@@ -97,6 +105,7 @@ export class ReplyReceiver implements Dispatcher.DispatchHandler {
       return;
     }
     this.#over = true;
+    this.#connection.stopTimer();
     this.#connection.free();
     if (this.#stream) {
       this.#stream.push(null);
@@ -116,7 +125,17 @@ export class ReplyReceiver implements Dispatcher.DispatchHandler {
     if (cause instanceof GatewayError || UNWRITABLE.includes(code)) return 'request';
     if (!this.#controller) return 'connect';
     if (code === 'UND_ERR_HEADERS_TIMEOUT') return 'timeout';
-    return this.#connection.reused && !this.#heard && CLOSED.includes(code) ? 'stale' : 'broken';
+    if (this.#heard || !CLOSED.includes(code)) return 'broken';
+    if (!this.#wrote) return 'unsent';
+    return this.#connection.reused ? 'stale' : 'broken';
+  }
+
+  /** The client's socket has a timer too, but not while a filter is reading the body. */
+  #watchForStall(): void {
+    if (this.#over) return;
+    const { idleTimeout } = this.#attempt.exchange.table.settings;
+    if (idleTimeout === Infinity || this.#controller?.paused) this.#connection.stopTimer();
+    else this.#connection.startTimer(idleTimeout, this);
   }
 
   #takeReceived(): Buffer | undefined {
@@ -130,6 +149,7 @@ export class ReplyReceiver implements Dispatcher.DispatchHandler {
     const stream = new Readable({
       read: () => {
         if (!this.#over) this.#controller?.resume();
+        this.#watchForStall();
       },
       destroy: (error, done) => {
         this.cancel();

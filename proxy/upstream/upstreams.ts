@@ -8,6 +8,7 @@ import type { RouteTable } from '../../core/routing/table/route-table.ts';
 import { Delivery, type DeliveryContext } from './delivery.ts';
 import { Destination } from './destination.ts';
 import type { Forwarder } from './forwarder.ts';
+import type { Peer, PeerSupervisor } from './peer.ts';
 import { Peers } from './peers.ts';
 import { UpstreamMetrics } from './upstream-metrics.ts';
 
@@ -18,6 +19,8 @@ export interface UpstreamsOptions {
   zone?: string;
 }
 
+// The instances of an app that fails half of its requests are ejected and readmitted many times a second.
+const QUIET_AFTER_LOGGING = 10_000;
 const HOPS = 'x-gateway-hops';
 const MOST_HOPS = 8;
 
@@ -37,14 +40,7 @@ export class Upstreams {
     });
     this.#context = { forwarder, metrics, failed: new WeakMap() };
     this.#zone = zone === '' ? undefined : zone;
-    this.#peers = new Peers({
-      probe: (peer, timeout) => forwarder.probe(peer, timeout),
-      onEjected({ app, origin }, cause) {
-        metrics.countEjection(app);
-        log.warn('an instance is ejected', { app, instance: origin, cause });
-      },
-      onReadmitted: ({ app, origin }) => log.info('an instance is readmitted', { app, instance: origin }),
-    });
+    this.#peers = new Peers(supervisor(forwarder, metrics, log));
   }
 
   /** Instances come from the newest table, so that a late retry cannot reach an address that has changed hands. */
@@ -89,6 +85,24 @@ export class Upstreams {
     this.#destinations.set(name, destination);
     return destination;
   }
+}
+
+function supervisor(forwarder: Forwarder, metrics: UpstreamMetrics, log: Log): PeerSupervisor {
+  const loggedAt = new WeakMap<Peer, number>();
+  const loggedAsEjected = new WeakSet<Peer>();
+  return {
+    probe: (peer, timeout) => forwarder.probe(peer, timeout),
+    onEjected(peer, cause) {
+      metrics.countEjection(peer.app);
+      if (Date.now() - (loggedAt.get(peer) ?? 0) < QUIET_AFTER_LOGGING) return;
+      loggedAt.set(peer, Date.now());
+      loggedAsEjected.add(peer);
+      log.warn('an instance is ejected', { app: peer.app, instance: peer.origin, cause });
+    },
+    onReadmitted(peer) {
+      if (loggedAsEjected.delete(peer)) log.info('an instance is readmitted', { app: peer.app, instance: peer.origin });
+    },
+  };
 }
 
 /** A count and not a mark, because a route may lead through the gateway a second time on purpose. */

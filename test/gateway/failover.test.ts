@@ -2,6 +2,8 @@ import { createHash, randomBytes } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { expect } from 'chai';
 import { startApp } from '../support/apps.ts';
+import { eventually } from '../support/eventually.ts';
+import { head, openSocket } from '../support/sockets.ts';
 import { gatewayTo, inTurn, startApps, times } from '../support/upstream.ts';
 
 const digest = (bytes) => createHash('sha256').update(bytes).digest('hex');
@@ -118,6 +120,20 @@ describe('failover', () => {
       });
     }
 
+    it('sends a POST elsewhere whose body had not begun, since nothing was written', async () => {
+      const [stopping, other] = await startApps('stopping', 'other');
+      const gateway = await gatewayTo([stopping, other]);
+      const client = await openSocket(gateway.url);
+      client.send(head('POST /x HTTP/1.1', 'Content-Length: 3', 'Expect: 100-continue'));
+      await client.until(/ 100 /);
+      await eventually(() => stopping.sockets.size === 1);
+      await stopping.stop();
+      await eventually(async () => (await gateway.count('resends_total')) === 1);
+      client.send('pay');
+      await client.until(/"name":"other".*"body":"pay"/);
+      expect(stopping.requests).to.eql([]);
+    });
+
     it('replays only once', async () => {
       const { gateway, sent, app } = await warmedUp(undefined);
       app.handle = ({ socket }) => socket.destroy();
@@ -142,6 +158,14 @@ describe('failover', () => {
       expect(apps.flatMap(({ requests }) => requests)).to.have.length(1);
     });
   }
+
+  it('gives a retry to an instance that the request has not tried, whatever the weights', async () => {
+    const [heavy, light] = await startApps('heavy', 'light');
+    Object.assign(heavy, { listing: { weight: 100 }, handle: (_, outgoing) => outgoing.writeHead(500).end() });
+    const gateway = await gatewayTo([heavy, light], {}, { route: { filters: ['Retry=1'] } });
+    expect((await gateway.request('/x')).json.name).to.equal('light');
+    expect([heavy.requests.length, await gateway.count('resends_total', { reason: 'retry' })]).to.eql([1, 1]);
+  });
 
   it('closes an unused connection before the app does', async () => {
     const app = await startApp();

@@ -111,6 +111,22 @@ describe('instance health', () => {
     expect(bad.requests).to.have.length(7);
   });
 
+  it('does not put all the load on the last healthy one of many instances that still answer', async () => {
+    const apps = await startApps('a', 'b', 'c', 'd');
+    for (const app of apps.slice(1)) app.handle = answers(503);
+    const gateway = await gatewayTo(apps, { upstream: { ejectAfterFailures: 1, ...NO_PROBES } });
+    await statuses(gateway, 40);
+    expect(apps[0].requests.length).to.be.within(9, 12);
+  });
+
+  it('does use the last healthy one of many instances that are down', async () => {
+    const apps = await startApps('a', 'b', 'c', 'd', 'e');
+    await Promise.all(apps.slice(1).map((app) => app.stop()));
+    const gateway = await gatewayTo(apps, { upstream: NO_PROBES });
+    expect(await statuses(gateway, 20)).to.eql(Array(20).fill(200));
+    expect(await gateway.count('failures_total')).to.equal(4);
+  });
+
   it('finds a hanging instance even if clients give up before the timeout', async () => {
     const [good, silent] = await startApps('good', 'silent');
     silent.handle = hangs;
