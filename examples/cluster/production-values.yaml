@@ -1,4 +1,4 @@
-# helm upgrade gateway charts/dynamic-gateway --reuse-values --values examples/cluster/production-values.yaml
+# helm upgrade gateway charts/dynamic-gateway --reset-then-reuse-values --values examples/cluster/production-values.yaml
 secretNames: [jwt, api-tls]
 # kubectl create configmap plugins --from-file=examples/plugins/tenant.ts
 plugins:

@@ -31,6 +31,11 @@ const ROWS: Record<string, Panel[]> = {
     panel('Slowest apps, p99', 's', { '{{app}}': `topk(10, ${latency(0.99, 'le, app')})` }),
     panel('Refused tokens', 'reqps', { '{{reason}}': sumBy('reason', rate(own('auth_failures_total'))) }),
   ],
+  Apps: [
+    panel('Requests waiting for an app', 'none', { '{{app}}': sumBy('app', own('upstream_pending_requests', APP)) }),
+    panel('Ejected instances', 'none', { '{{app}}': `max by (app) (${own('upstream_ejected_instances', APP)})` }),
+    panel('Proxies with an open breaker', 'none', { '{{app}}': sumBy('app', own('upstream_breaker_open', APP)) }),
+  ],
   Discovery: [
     panel('Routes by reason', 'none', { '{{reason}}': sumBy('reason', own('operator_routes')) }),
     panel('Apps by reason', 'none', { '{{reason}}': sumBy('reason', own('operator_apps')) }),
