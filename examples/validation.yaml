@@ -15,7 +15,7 @@ spec:
     ORDERS:
       validation: { mode: enforce }
     LEGACY:
-      validation: { mode: 'off' }
+      validation: { mode: off }
 ---
 apiVersion: v1
 kind: Secret

@@ -1,10 +1,13 @@
 import { z } from 'zod';
 
+// kubectl reads an unquoted `off` as false.
 const mode = z
-  .enum(['off', 'report', 'enforce'])
-  .describe('`report` counts and logs a faulty request, `enforce` refuses it. Quote `"off"`, or kubectl reads false.');
+  .literal(['off', 'report', 'enforce', false], 'must be off, report or enforce')
+  .transform((given) => given || 'off');
 export type ValidationMode = z.infer<typeof mode>;
 
-export const validation = z.strictObject({ mode: mode.default('off') });
+const DESCRIPTION = '`off`, `report` to count and log a faulty request, or `enforce` to refuse it.';
 
-export const appValidation = z.strictObject({ mode });
+export const validation = z.strictObject({ mode: mode.prefault('off').describe(DESCRIPTION) });
+
+export const appValidation = z.strictObject({ mode: mode.describe(DESCRIPTION) });

@@ -15,6 +15,7 @@ const DISPOSITION = /content-disposition[\0- ]*:(.*?)(?:\r\n(?![ \t])|$)/gis;
 const PART_NAME = /(?<![\w-])name(\*[\d*]*)?\s*=\s*"?([^;,"\r\n]*)/gi;
 
 const FIELDS_PER_TURN = 500;
+const MOST_FIELDS = 100_000;
 
 /** Whether a server would read parameters from the body. */
 export function isForm(headers: HeaderList): boolean {
@@ -52,6 +53,7 @@ async function refuseAny<Field>(fields: Iterable<Field>, isReserved: (field: Fie
     if (isReserved(field)) {
       throw new GatewayError(400, 'reserved_field', 'The form has a field whose name only the gateway may send');
     }
-    if (++seen % FIELDS_PER_TURN === 0) await nextTurn();
+    if (++seen > MOST_FIELDS) throw new GatewayError(413, 'too_many_fields', `The form has over ${MOST_FIELDS} fields`);
+    if (seen % FIELDS_PER_TURN === 0) await nextTurn();
   }
 }

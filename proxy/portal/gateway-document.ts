@@ -1,4 +1,5 @@
 import type { GatewayConfigSpec } from '../../crds/gateway-config.ts';
+import { GATEWAY_MARK } from '../../core/openapi/gateway-mark.ts';
 import { asArray, asObject, type JsonObject } from '../../core/openapi/json.ts';
 import { isFlag, isText, validFields } from '../../core/openapi/upgrade/fields.ts';
 import { OperationUpgrader, type Parameter } from '../../core/openapi/upgrade/operation.ts';
@@ -65,6 +66,7 @@ export class GatewayDocument {
     return {
       openapi: '3.1.0',
       info,
+      [GATEWAY_MARK]: true,
       servers: this.#servers?.length ? this.#servers : [{ url: '/' }],
       tags: [...this.#tags.values()],
       paths: Object.fromEntries(this.#paths.values().map(({ path, item }) => [path, item])),

@@ -40,11 +40,12 @@ export class ContractChecker {
     request: RequestParts,
     limit: number,
   ): Promise<RequestFault[]> {
-    const faults = parameters.flatMap((parameter) => this.#parameterFaults(parameter, request));
+    const faults: RequestFault[] = [];
+    for (const parameter of parameters) faults.push(...(await this.#parameterFaults(parameter, request)));
     return body ? faults.concat(await this.#bodyFaults(body, request, limit)) : faults;
   }
 
-  #parameterFaults(parameter: ParameterContract, request: RequestParts): RequestFault[] {
+  async #parameterFaults(parameter: ParameterContract, request: RequestParts): Promise<RequestFault[]> {
     const { place, name, required, types, separator, schema } = parameter;
     const sent = request.textsOf(parameter);
     if (sent.length === 0) {
@@ -57,9 +58,13 @@ export class ContractChecker {
     const values = separator
       ? [itemsOf(texts, separator).map((item) => valueOf(item, types))]
       : texts.map((text) => valueOf(text, types));
-    return values
-      .flatMap((value) => this.#schemas.faultsOf(schema, value, texts[0]?.length ?? 0))
-      .map(({ pointer, message }) => ({ in: place, name: name + pointer, message }));
+    const size = texts.join().length;
+    for (const value of values) {
+      const faults = await this.#schemas.faultsOf(schema, value, size);
+      if (faults.length > 0)
+        return faults.map(({ pointer, message }) => ({ in: place, name: name + pointer, message }));
+    }
+    return [];
   }
 
   async #bodyFaults(
@@ -82,7 +87,7 @@ export class ContractChecker {
     const json = await request.json(limit);
     if (typeof json === 'string') return [{ in: 'body', name: '', message: json }];
     if (json.value === undefined) return missing;
-    const faults = this.#schemas.faultsOf(media.schema, json.value, json.size);
+    const faults = await this.#schemas.faultsOf(media.schema, json.value, json.size);
     return faults.map(({ pointer, message }) => ({ in: 'body', name: pointer, message }));
   }
 }

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { SchemaValidateFunction } from 'ajv';
 import { Ajv2020, type ErrorObject, type Options, type ValidateFunction } from 'ajv/dist/2020.js';
 import { fullFormats } from 'ajv-formats/dist/formats.js';
@@ -38,7 +39,7 @@ const OPTIONS: Options = {
   validateSchema: false,
   ownProperties: true,
   multipleOfPrecision: 5,
-  code: { regExp: Object.assign(linearRegExp, { code: 'linearRegExp' }) },
+  code: { optimize: false, regExp: Object.assign(linearRegExp, { code: 'linearRegExp' }) },
   // A `LocalDateTime` is documented as a date-time too, and has neither an offset nor always seconds.
   formats: {
     date,
@@ -52,28 +53,27 @@ const OPTIONS: Options = {
 
 /** Checks values against the schemas of one contract. */
 export class SchemaChecker {
-  readonly #schemas: ReadonlyMap<string, string>;
-  #quick: LazySchemas | undefined;
-  #thorough: LazySchemas | undefined;
+  readonly #quick: LazySchemas;
+  readonly #thorough: LazySchemas;
 
   constructor(schemas: ReadonlyMap<string, string>) {
-    this.#schemas = schemas;
+    this.#quick = new LazySchemas(schemas, false);
+    this.#thorough = new LazySchemas(schemas, true);
   }
 
   /** The size is that of the value as it was sent. */
-  faultsOf(name: string, value: unknown, size: number): SchemaFault[] {
-    const first = (this.#quick ??= new LazySchemas(this.#schemas, false)).check(name, value, size * STEPS_PER_BYTE);
+  async faultsOf(name: string, value: unknown, size: number): Promise<SchemaFault[]> {
+    const first = await this.#quick.check(name, value, size * STEPS_PER_BYTE);
     if (!first) return [{ pointer: '', message: 'is too complex to check' }];
     if (first.length === 0) return [];
-    const all =
-      size <= LARGEST_FULLY_LISTED && (this.#thorough ??= new LazySchemas(this.#schemas, true)).check(name, value, 0);
-    return (all || first).filter(({ keyword }) => keyword !== 'if').map(describe);
+    const all = size <= LARGEST_FULLY_LISTED ? await this.#thorough.check(name, value, 0) : undefined;
+    return (all ?? first).filter(({ keyword }) => keyword !== 'if').map(describe);
   }
 }
 
 /**
  * Ajv would compile everything that a schema refers to in one go, while traffic waits. With `named` in the place of
- * `$ref`, each schema is compiled when a value first reaches it, and the steps can be counted.
+ * `$ref`, each is compiled in a turn of its own once a value has reached it, and the steps can be counted.
  */
 class LazySchemas {
   readonly #ajv: Ajv2020;
@@ -83,6 +83,8 @@ class LazySchemas {
   readonly #busy = new Map<string, unknown>();
   /** Results by value and schema. Each alternative of a recursive schema asks about the same children again. */
   readonly #known = new Map<unknown, Map<string, ErrorObject[]>>();
+  /** What the last attempt reached and could not check yet. Its result is void unless this is empty. */
+  readonly #lacking = new Set<string>();
   #current: unknown;
   #stepsLeft = 0;
 
@@ -100,7 +102,19 @@ class LazySchemas {
   }
 
   /** Gives nothing if it runs out of steps or of stack. */
-  check(name: string, value: unknown, steps: number): ErrorObject[] | undefined {
+  async check(name: string, value: unknown, steps: number): Promise<ErrorObject[] | undefined> {
+    for (;;) {
+      const errors = this.#attempt(name, value, steps);
+      if (this.#lacking.size === 0) return errors;
+      for (const lacking of [...this.#lacking]) {
+        if (!this.#compiled.has(lacking)) this.#compile(lacking);
+        await nextTurn();
+      }
+    }
+  }
+
+  #attempt(name: string, value: unknown, steps: number): ErrorObject[] | undefined {
+    this.#lacking.clear();
     this.#stepsLeft = LEAST_STEPS + steps;
     try {
       return this.#errorsOf(name, value);
@@ -121,7 +135,11 @@ class LazySchemas {
     const known = this.#known.get(value)?.get(name);
     if (known) return known;
 
-    const validate = this.#compiled.get(name) ?? this.#compile(name);
+    const validate = this.#compiled.get(name);
+    if (!validate) {
+      this.#lacking.add(name);
+      return [];
+    }
     this.#busy.set(name, (this.#current = value));
     const errors = validate(value) ? [] : (validate.errors ?? []).slice(0, MOST_ERRORS);
     this.#busy.set(name, outerOfName);
@@ -134,10 +152,8 @@ class LazySchemas {
     return errors;
   }
 
-  #compile(name: string): ValidateFunction {
-    const validate = this.#ajv.compile(JSON.parse(this.#texts.get(name) ?? '{}') as object);
-    this.#compiled.set(name, validate);
-    return validate;
+  #compile(name: string): void {
+    this.#compiled.set(name, this.#ajv.compile(JSON.parse(this.#texts.get(name) ?? '{}') as object));
   }
 }
 

@@ -97,6 +97,11 @@ describe('identity for apps', () => {
     expect((await post(FORM, 'a='.padEnd(70_000, 'x'))).json.detail).to.contain('limits.bufferedBody');
   });
 
+  it('refuses a form with more fields than any server takes', async () => {
+    await gateway.configure({ ...spec, limits: undefined });
+    expect((await post(FORM, 'a&'.repeat(100_001))).status).to.equal(413);
+  });
+
   it('forwards other bodies unchanged', async () => {
     const bodies = [
       [FORM, 'note=roles%3Dadmin&role=roles'],
