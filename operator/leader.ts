@@ -227,6 +227,7 @@ export class Leader implements Term, TableConsumer {
       registry: this.registry.health,
       secretFaults: this.#secretFaults,
       sourceProblems: [...this.#sources.values()].flatMap(({ problems }) => problems),
+      services: this.builder?.table.services,
       apps: this.resources.apps.size,
       routes: this.builder?.table.routes.size ?? 0,
     });
