@@ -1,6 +1,7 @@
 import type { RouteDefinition, Step } from '../../crds/route-definition.ts';
 
 type Value = string | number | boolean | Date | undefined;
+type Shortcut<Values extends Value[], Builder> = (...values: Values) => Builder;
 
 /** Starts a route definition: `route('docs').host('**.example.com').and().path('/docs/**').uri('lb://DOCS')`. */
 export function route(id: string): RouteBuilder {
@@ -70,7 +71,7 @@ export class RouteBuilder {
     return { ...this.#fields, uri };
   }
 
-  #shortcut<Values extends Value[]>(name: string): (...values: Values) => RouteBuilder {
+  #shortcut<Values extends Value[]>(name: string): Shortcut<Values, RouteBuilder> {
     return (...values) => this.predicate(stepOf(name, values));
   }
 }
@@ -102,7 +103,7 @@ export class FilterBuilder {
     this.steps = steps;
   }
 
-  #shortcut<Values extends Value[]>(name: string): (...values: Values) => FilterBuilder {
+  #shortcut<Values extends Value[]>(name: string): Shortcut<Values, FilterBuilder> {
     return (...values) => new FilterBuilder([...this.steps, stepOf(name, values)]);
   }
 }

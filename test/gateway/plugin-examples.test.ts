@@ -109,7 +109,7 @@ describe('the example plugins', function () {
     await first.stop();
 
     const second = await startGateway({}, { store: first.store, operator: true });
-    await eventually(async () => expect(await second.list('DynamicRoute')).to.be.empty);
+    await eventually(async () => expect(await second.list('DynamicRoute')).to.deep.equal([]));
   });
 
   it('tenant adds a predicate, a filter and a global filter', async () => {

@@ -65,7 +65,7 @@ describe('a plugin that fails on a request', () => {
       const gateway = await serve(hooks, steps);
       const { json } = await gateway.request('/own', { method: 'POST', body: 'x' });
       expect(json).to.include({ status: 500, detail: 'A plugin failed' });
-      expect(gateway.app.requests).to.be.empty;
+      expect(gateway.app.requests).to.deep.equal([]);
       expect(await loggedCause(gateway)).to.include(`plugin mine, ${cause}`);
       expect((await gateway.request('/other')).status).to.equal(200);
     });

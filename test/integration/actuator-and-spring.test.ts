@@ -120,7 +120,7 @@ describe('the actuator API, beside that of real Spring Cloud Gateway', function 
       const { theirs, ours } = await post('/routes/bad', body);
       const { path, status, error } = theirs.json;
       expect(ours.json).to.include({ path, status, error }).and.include({ status: 400 });
-      expect(Date.parse(ours.json.timestamp)).not.to.be.NaN;
+      expect(Date.parse(ours.json.timestamp)).to.be.above(0);
     }
   });
 

@@ -42,7 +42,7 @@ describe('the actuator API of a standby operator, with a real API server', funct
     expect((await next.request('/new')).status).to.equal(200);
     expect(await call(next, 'DELETE', '/routes/New_Route')).to.equal(200);
     await eventually(async () => expect((await next.request('/new')).status).to.equal(404));
-    expect(await next.list('DynamicRoute')).to.be.empty;
+    expect(await next.list('DynamicRoute')).to.deep.equal([]);
   });
 
   it('makes the leader refresh', async () => {

@@ -59,7 +59,7 @@ describe('routes from a real ZooKeeper server', function () {
 
     await zooKeeper.remove(`${path}/a`);
     await gateway.answers('/a/x', 404);
-    expect(await gateway.list('DynamicRoute')).to.be.empty;
+    expect(await gateway.list('DynamicRoute')).to.deep.equal([]);
   });
 
   it('names a bad node in status, keeps its last route even for the next operator, and follows the others', async () => {

@@ -33,7 +33,7 @@ describe('the routes in ZooKeeper nodes', () => {
       { id: 'a', uri },
       { id: 'b', uri, metadata: { 'zookeeper-node': 'n' } },
     ]);
-    expect(problems).to.be.empty;
+    expect(problems).to.deep.equal([]);
   });
 
   it('are left out when switched off', () => {
