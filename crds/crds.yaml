@@ -364,12 +364,13 @@ spec:
                           - mode
                         properties:
                           mode:
-                            type: string
+                            description: "`off`, `report` to count and log a faulty request, or `enforce` to refuse it."
                             enum:
                               - "off"
                               - report
                               - enforce
-                            description: '`report` counts and logs a faulty request, `enforce` refuses it. Quote `"off"`, or kubectl reads false.'
+                              - false
+                            x-kubernetes-preserve-unknown-fields: true
                       filters:
                         description: Run on the app's generated routes, after `defaultFilters`.
                         type: array
@@ -535,13 +536,14 @@ spec:
                   type: object
                   properties:
                     mode:
-                      default: "off"
-                      type: string
+                      description: "`off`, `report` to count and log a faulty request, or `enforce` to refuse it."
                       enum:
                         - "off"
                         - report
                         - enforce
-                      description: '`report` counts and logs a faulty request, `enforce` refuses it. Quote `"off"`, or kubectl reads false.'
+                        - false
+                      default: "off"
+                      x-kubernetes-preserve-unknown-fields: true
                 portal:
                   description: The docs portal.
                   default: {}
@@ -1120,7 +1122,6 @@ spec:
     plural: dynamicroutes
     singular: dynamicroute
     shortNames:
-      - dr
       - droute
     categories:
       - dynamicgateway

@@ -52,7 +52,8 @@ export function resourceSchema({ description, spec, status }: ResourceDefinition
 
 /** Kubernetes takes a subset of JSON Schema: no unions of types, and no closed objects. */
 function structural({ properties, items, additionalProperties: values, anyOf, ...rest }: Schema): Schema {
-  if (anyOf ?? !rest.type) return { description: rest.description, ...FREE_FORM };
+  if (anyOf ?? !rest.type)
+    return { description: rest.description, enum: rest.enum, default: rest.default, ...FREE_FORM };
   const schema: Schema = { ...rest, propertyNames: undefined };
   if (items) schema.items = structural(items);
   if (properties) {
