@@ -6,8 +6,12 @@ const STACK_FRAME = /^ +at .*?(file:\/\/.+):(\d+):\d+\)?$/gm;
 
 /** What a plugin has thrown, with the file and line where it did so. */
 export function describeFailure(error: unknown): string {
-  const frames = [...(error instanceof Error ? (error.stack ?? '') : '').matchAll(STACK_FRAME)];
+  if (!(error instanceof Error)) return messageOf(error);
+  // `fetch`, for one, says only that it failed.
+  const message = error.cause instanceof Error ? `${messageOf(error)}: ${messageOf(error.cause)}` : messageOf(error);
   const [, file, line = ''] =
-    frames.find(([, url = '']) => !url.startsWith(OWN_CODE) && !url.includes('/node_modules/zod/')) ?? [];
-  return file === undefined ? messageOf(error) : `${messageOf(error)} (${fileURLToPath(file)}:${line})`;
+    [...(error.stack ?? '').matchAll(STACK_FRAME)].find(
+      ([, url = '']) => !url.startsWith(OWN_CODE) && !url.includes('/node_modules/zod/'),
+    ) ?? [];
+  return file === undefined ? message : `${message} (${fileURLToPath(file)}:${line})`;
 }

@@ -36,9 +36,11 @@ describe('loading a plugin', () => {
     expect(await failureOf(loadPlugins(['./absent.js']))).to.match(/there is no file \/.*absent.js/);
     expect(await failureOf(loadPlugins(['absent-package']))).to.match(/Cannot find package 'absent-package'/);
     expect(await failureOf(loadPlugins([await pluginFile('export default {')]))).to.match(/Unexpected end of input/);
-    expect(await failureOf(loadPlugins([await pluginFile("throw new Error('no licence')")]))).to.match(
-      /no licence \(\/.*plugin.mjs:1\)$/,
-    );
+    expect(
+      await failureOf(
+        loadPlugins([await pluginFile("throw new Error('no licence', { cause: new Error('expired') })")]),
+      ),
+    ).to.match(/no licence: expired \(\/.*plugin.mjs:1\)$/);
   });
 
   it('takes TypeScript, and a file name that is no valid URL', async () => {
