@@ -111,6 +111,26 @@ describe('discovery', () => {
       expect(await gateway.answering('/vip')).to.eql(['orders']);
     });
 
+    it('never routes to the gateway itself', async () => {
+      const gateway = await startDiscovery();
+      await gateway.deploy('ORDERS', ['GET /orders']);
+      await gateway.untilServed(['GET /orders']);
+      await gateway.registry.register('GATEWAY', gateway);
+      const { message } = await gateway.untilReason('DiscoveredApp', 'gateway', 'DocumentFailed');
+      expect(message).to.contain("a gateway's own document");
+      expect(await routesOf(gateway, 'GATEWAY')).to.eql([]);
+    });
+
+    it('points out settings under a name that no app has', async () => {
+      const gateway = await startDiscovery({ apps: { order: { prefix: '/shop' }, users: {} } });
+      for (const name of ['ORDERS', 'USERS']) await gateway.deploy(name, []);
+      await eventually(async () =>
+        expect((await gateway.untilReason('GatewayConfig', 'main', 'NoIssuer')).message).to.match(
+          /issuer\. apps\.order names no registered app; did you mean "ORDERS"\?$/,
+        ),
+      );
+    });
+
     it('never contacts an instance outside allowedNetworks', async () => {
       const gateway = await startDiscovery({ discovery: { allowedNetworks: ['10.0.0.0/8'] } });
       const app = await gateway.deploy('ORDERS', ['GET /orders']);

@@ -185,7 +185,8 @@ describe('the Kubernetes store, on a real API server', function () {
     expect(await cluster.kubectl(['get', 'gwc,droute,dapp', '-o', 'name'])).to.contain('/main');
   });
 
-  it('has kubectl refuse what the schemas can tell is wrong', async () => {
+  it('has the API server refuse what the schemas can tell is wrong', async () => {
+    const store = cluster.store(await cluster.createNamespace());
     const endpoint = { method: 'GET', path: '/' };
     for (const [resource, complaint] of [
       [gatewayConfig({ timeout: '5 seconds' }), 'spec.timeout'],
@@ -194,7 +195,7 @@ describe('the Kubernetes store, on a real API server', function () {
       [dynamicRoute('bad', { order: 1 }), 'spec.uri: Required'],
       [route('bad', { endpoint }), 'an endpoint route has an lb:// uri'],
     ]) {
-      expect(await cluster.apply([resource], await cluster.createNamespace()).catch(String)).to.contain(complaint);
+      expect(await store.apply(resource).catch(String)).to.contain(complaint);
     }
   });
 
