@@ -39,17 +39,22 @@ export function relaxed(name: string): string {
   return name.replace(/[-_]/g, '').toLowerCase();
 }
 
-/** A list, a comma-separated text or a single value. */
+/** A list, a comma-separated text or a single value. A comma in braces, as in `{id:\d{1,3}}`, does not separate. */
 export function listOf<Item extends z.ZodType>(item: Item): z.ZodType<z.output<Item>[]> {
   return z.preprocess(
-    (value) => (typeof value === 'string' ? splitList(value) : value === undefined ? value : [value].flat()),
+    (value) =>
+      typeof value === 'string' ? split(value, /,(?![^{]*\})/) : value === undefined ? value : [value].flat(),
     z.array(item).min(1, 'needs at least one value'),
   );
 }
 
 export function splitList(value: string): string[] {
+  return split(value, ',');
+}
+
+function split(value: string, separator: string | RegExp): string[] {
   return value
-    .split(',')
+    .split(separator)
     .map((part) => part.trim())
     .filter((part) => part !== '');
 }

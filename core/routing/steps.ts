@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { check, describeFaults, suggestion } from '../../crds/faults.ts';
+import { compareText } from '../../crds/resource.ts';
 import type { Step } from '../../crds/route-definition.ts';
 import { relaxed, splitList } from './argument-types.ts';
 import type { BuildContext, Definition } from './catalog.ts';
@@ -10,7 +11,9 @@ export interface ExpandedStep {
   args: Record<string, unknown>;
 }
 
-const POSITIONAL = /^_genkey_(\d+)$/;
+type Entry = [key: string, value: unknown];
+
+const POSITIONAL = /^_genkey_\d+$/;
 
 /** `Name=a, b` becomes `{name, args: {_genkey_0: 'a', _genkey_1: 'b'}}`, as in Spring. */
 export function expandStep(step: Step): ExpandedStep {
@@ -36,28 +39,26 @@ export function buildStep<Product>(
     const known = definitions.map((candidate) => candidate.name);
     throw new DefinitionError(`unknown name "${name}"${suggestion(name, known)}`);
   }
+  const surplus = definition.gather ? [] : positionalValues(args).slice(definition.shortcut.length);
+  if (surplus.length > 0) {
+    context.warn(`${name} ignores "${surplus.join(', ')}", as in Spring; a value with a comma needs the expanded form`);
+  }
   const checked = check(definition.args.strict(), nameArguments(args, definition));
   if (checked.faults) throw new DefinitionError(`${name}: ${describeFaults(checked.faults)}`);
   return definition.create(checked.value, context);
 }
 
 export function nameArguments(args: Record<string, unknown>, definition: Definition<unknown>): Record<string, unknown> {
-  const { name, shortcut } = definition;
+  const { name, shortcut, gather } = definition;
   const fields = Object.keys(definition.args.shape);
-  const named: [string, unknown][] = [];
-  const gathered: unknown[] = [];
+  const values = positionalValues(args);
+  const named = gather ? [] : shortcut.slice(0, values.length).map((field, index): Entry => [field, values[index]]);
+  const gathered = gather ? values : [];
 
   for (const [key, value] of Object.entries(args)) {
-    const position = POSITIONAL.exec(key)?.[1];
-    if (definition.gather && fieldFor(key, fields) === undefined) {
-      gathered.push(value);
-    } else if (position === undefined) {
-      named.push(...withoutOwnPrefix(key, value, name));
-    } else {
-      const positional = shortcut[Number(position)];
-      if (positional === undefined) throw new DefinitionError(`${name} takes at most ${shortcut.length} arguments`);
-      named.push([positional, value]);
-    }
+    if (POSITIONAL.test(key)) continue;
+    if (gather && fieldFor(key, fields) === undefined) gathered.push(value);
+    else named.push(...withoutOwnPrefix(key, value, name));
   }
 
   const [list, trailingFlag] = shortcut;
@@ -71,18 +72,26 @@ export function nameArguments(args: Record<string, unknown>, definition: Definit
   return bind(named, definition.args);
 }
 
+/** By their numbers, since Kubernetes stores `_genkey_10` before `_genkey_2`. */
+function positionalValues(args: Record<string, unknown>): unknown[] {
+  return Object.keys(args)
+    .filter((key) => POSITIONAL.test(key))
+    .sort((a, b) => a.length - b.length || compareText(a, b))
+    .map((key) => args[key]);
+}
+
 /** Spring wants the arguments of Weight as `weight.group` and `weight.weight`. */
-function withoutOwnPrefix(key: string, value: unknown, name: string): [string, unknown][] {
+function withoutOwnPrefix(key: string, value: unknown, name: string): Entry[] {
   const prefix = name.toLowerCase();
   if (key === prefix && isMapping(value)) return Object.entries(value);
   return [[key.startsWith(`${prefix}.`) ? key.slice(prefix.length + 1) : key, value]];
 }
 
 /** Spells keys as the schema does, at every depth, and reads `backoff.factor` as `backoff: {factor}`. */
-function bind(entries: readonly [string, unknown][], schema: z.ZodObject): Record<string, unknown> {
+function bind(entries: readonly Entry[], schema: z.ZodObject): Record<string, unknown> {
   const fields = Object.keys(schema.shape);
   const bound = new Map<string, unknown>();
-  const nested = new Map<string, [string, unknown][]>();
+  const nested = new Map<string, Entry[]>();
 
   for (const [key, value] of entries) {
     const whole = fieldFor(key, fields);

@@ -1,8 +1,9 @@
 import { expect } from 'chai';
 import { startApp } from '../support/apps.ts';
 import { setUp } from '../support/clean-up.ts';
+import { eventually } from '../support/eventually.ts';
 import { startGateway } from '../support/gateway.ts';
-import { discoveredApp, JWT_SETTINGS, signToken } from '../support/resources.ts';
+import { discoveredApp, dynamicRoute, JWT_SETTINGS, readyOf, signToken } from '../support/resources.ts';
 
 // What Spring also has is compared with it in test/integration/spring-differential.test.ts.
 describe('the route language', () => {
@@ -164,6 +165,14 @@ describe('the route language', () => {
         .and.property('detail')
         .includes('"constructor"');
     });
+  });
+
+  it('serves a pattern with look-around, and says so in the status', async () => {
+    const resources = [dynamicRoute('legacy', { uri: app.url, filters: ['RewritePath=^/(?!api/), /api/'] })];
+    const gateway = await serve([], {}, { resources, operator: true });
+    expect((await gateway.request('/a')).json.url).to.equal('/api/a');
+    const ready = await eventually(async () => readyOf((await gateway.list('DynamicRoute'))[0]));
+    expect(ready).to.include({ status: 'True' }).and.property('message').includes('backtracking');
   });
 
   it('relays only a verified token', async () => {

@@ -23,7 +23,6 @@ describe('a route definition', () => {
     [predicate('Or=Path=/x, Hedaer=X-A'), 'did you mean "Header"?'],
     [predicate('Not'), 'predicates: is required'],
     [predicate('Not=Weight=g, 1'), 'Weight cannot be inside'],
-    [predicate('Header=X-A, a, b'), 'Header takes at most 2 arguments'],
     [predicate('Query=q, (a'), '"(a" is not a valid regular expression'],
     [predicate('Host={a.example.com'), '"{a.example.com" is not a valid host pattern'],
     [predicate('After=2030-01-01'), 'must be a time such as'],
@@ -60,6 +59,8 @@ describe('a route definition', () => {
     [predicate('XForwardedRemoteAddr=10.0.0.0/8'), 'trustedProxies'],
     [filter('SetRequestHeader=Transfer-Encoding, chunked'), 'no filter can set Transfer-Encoding'],
     [{ ...predicate('Or=Path=/{segment}, Host={h}'), ...filter('SetPath=/{h}/{segmnet}') }, 'did you mean "segment"?'],
+    [filter('SetResponseHeader=Cache-Control, no-cache, no-store'), 'ignores "no-store"'],
+    [predicate('Path=/a/**, b/**'), 'matches nothing'],
     [filter('TokenRelay=keycloak'), "the caller's own token"],
     [{ filters: ['PrefixPath=/a', 'PrefixPath=/b'] }, 'only the first PrefixPath'],
   ];
@@ -77,6 +78,12 @@ describe('a route definition', () => {
       compile({ metadata: { 'response-timeout': response, 'connect-timeout': connect } });
     expect(timeouts('2m', '500')).to.include({ timeout: 120_000, connectTimeout: 500 });
     expect(timeouts(-1, undefined)).to.include({ timeout: Infinity, connectTimeout: undefined });
+  });
+
+  it('reads generated keys in the order of their numbers', () => {
+    const values = [...'abcdefghij'].map((name) => `/${name}`).concat('false');
+    const args = Object.fromEntries(values.map((value, index) => [`_genkey_${index}`, value]).sort());
+    expect(compile(predicate({ name: 'Path', args })).paths.map(({ source }) => source)).to.eql(values.slice(0, -1));
   });
 
   it('is indexed by the paths of an Or only if every branch has some', () => {

@@ -15,8 +15,14 @@ export const path = definePredicate({
   gather: true,
   create({ patterns, matchTrailingSlash }, context) {
     const written = patterns.map((source) => compilePattern(source, context));
-    const paths = matchTrailingSlash ? [...written, ...written.flatMap(withTrailingSlash)] : written;
-    return { paths, test: (exchange) => matchAny(paths, exchange.path.segments, exchange) };
+    // To supply the slash would open a route that Spring has never served.
+    const rooted = written.filter((_, index) => patterns[index]?.startsWith('/'));
+    if (rooted.length < written.length) context.warn('a Path pattern that does not start with "/" matches nothing');
+    const matching = matchTrailingSlash ? [...rooted, ...rooted.flatMap(withTrailingSlash)] : rooted;
+    return {
+      paths: matching.length > 0 ? matching : written,
+      test: (exchange) => matchAny(matching, exchange.path.segments, exchange),
+    };
   },
 });
 

@@ -50,7 +50,7 @@ class Translator {
   /** Up to the end of the enclosing group, within which the engine does or does not ignore case. */
   #alternatives(engineIgnoresCase: boolean): string {
     let source = '';
-    for (this.#skipComments(); !this.#sees(/\)|$/y); this.#skipComments()) {
+    while (!this.#reaches(/\)|$/y)) {
       const flags = this.#take(/\(\?([-a-zA-Z]+)\)/y)?.[1];
       if (flags !== undefined) {
         this.#setFlags(flags);
@@ -129,7 +129,7 @@ class Translator {
   #union(): CharacterSet {
     const sets: CharacterSet[] = [];
     // A "]" that comes first is a member.
-    for (this.#skipComments(); !this.#sees(sets.length > 0 ? /\]|&&|$/y : /$/y); this.#skipComments()) {
+    while (!this.#reaches(sets.length > 0 ? /\]|&&|$/y : /$/y)) {
       sets.push(this.#take(/\[/y) ? this.#class() : (this.#namedSet() ?? this.#range()));
     }
     if (sets.every((set) => 'members' in set)) return { members: sets.map(({ members }) => members).join('') };
@@ -172,6 +172,11 @@ class Translator {
     if (unknown) throw new SyntaxError(`the flag "${unknown[0]}" is not supported`);
     for (const flag of on) this.#flags.add(flag);
     for (const flag of off) this.#flags.delete(flag);
+  }
+
+  #reaches(end: RegExp): boolean {
+    this.#skipComments();
+    return this.#sees(end) !== null;
   }
 
   #skipComments(): void {

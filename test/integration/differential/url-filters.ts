@@ -4,7 +4,8 @@ const withPath = (pattern, step, ...cases) => route({ predicates: [`Path=${patte
 const all = (...targets) => targets.map((target) => send(target));
 const keepsBytes = (target, url = target) => send(target, { differs: 'Query bytes', ours: { 'app url': url } });
 
-const toRoot = (target) => send(target, { status: 500, differs: 'Rewrites that Spring garbles', ours: served('/') });
+const GARBLED = 'Rewrites that Spring garbles';
+const failsInSpring = (target, url) => send(target, { status: 500, differs: GARBLED, ours: served(url) });
 
 const paths = [
   filter('StripPrefix=1', ...all('/a/b/c?x=1', '/a', '/a/', '/a/b/', '/a//b//c', '/a/b%2Fc%20d', '/a;v=1/b;w=2')),
@@ -40,20 +41,25 @@ const paths = [
     '/a/{*rest}',
     'SetPath=/{rest}',
     send('/a/x/y', {
-      differs: 'Rewrites that Spring garbles',
+      differs: GARBLED,
       ours: { 'app url': '/x/y', 'app x-forwarded-prefix': '/a' },
     }),
   ),
-  withPath('/a/{*rest}', 'SetPath={rest}', send('/a/x/y'), toRoot('/a')),
+  withPath('/a/{*rest}', 'SetPath={rest}', send('/a/x/y'), failsInSpring('/a', '/')),
   filter('SetPath=/{unknown}', send('/a', { status: 500 })),
   filter(
     'RewritePath=/red/?(?<segment>.*), /$\\{segment}',
     ...all('/red/blue?x=1', '/red', '/red/a%2Fb%20c', '/x/red/y', '/z'),
   ),
-  filter('RewritePath=/api(?<rest>/?.*), $\\{rest}', send('/api/a'), toRoot('/api')),
+  filter('RewritePath=/api(?<rest>/?.*), $\\{rest}', send('/api/a'), failsInSpring('/api', '/')),
   filter('RewritePath=/api(?<rest>.*), /$\\{rest}', ...all('/api/a/b', '/api')),
   filter('PrefixPath=/api/', send('/a')),
   filter('RewritePath=/(\\w+)/(\\w+), /$2/$1', ...all('/a/b', '/a/b/c/d/e')),
+  filter({ name: 'RewritePath', args: { regexp: '/api', replacement: '' } }, send('/api/a')),
+  filter('SetPath=/a%20b;v=1', send('/', { differs: GARBLED, ours: { 'app url': '/a%20b;v=1' } })),
+  filter('SetPath=bare', failsInSpring('/a', '/bare')),
+  filter('PrefixPath=bare', failsInSpring('/a', '/bare/a')),
+  filter('RewritePath=/a/(.*), $1', failsInSpring('/a/b', '/b')),
   filter('RewritePath=%20, -', ...all('/a%20b%20c')),
   filter('RewritePath=^/(?!api/)(.*), /api/$1', ...all('/a', '/api/a')),
   filter({ name: 'RewritePath', args: { regexp: '/v\\d{1,2}/', replacement: '/' } }, ...all('/v12/a', '/v123/a')),
