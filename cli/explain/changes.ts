@@ -30,7 +30,7 @@ export function shownHeaders(headers: HeaderList): Header[] {
 
 /** An explanation is what people paste into a ticket, so it has no token in it. */
 function shown(name: string, value: string): string {
-  return /(^| )authorization$/i.test(name) ? `${/^\S+ /.exec(value)?.[0] ?? ''}***` : value;
+  return /(^| )authorization$/i.test(name) ? `${/^\w+ /.exec(value)?.[0] ?? ''}***` : value;
 }
 
 function snapshot(parts: Record<string, string | undefined>, headers: HeaderList): Snapshot {

@@ -95,10 +95,12 @@ export function reportUnreadSources(configuration: Configuration, paths: readonl
   if (server && !isImported && root.at('spring.cloud.config.enabled')?.flag() !== false) {
     report.problem(server, `The config server is not read. ${FETCH_IT}`);
   }
-  for (const { root: other, position, condition } of configuration.inactive) {
+  for (const { root: other, position, condition, isWholeFile } of configuration.inactive) {
     const routes = idsOf(other.at(`${GATEWAY}.routes`)?.list() ?? []);
     const holds = routes ? ` It has the routes ${routes}.` : '';
-    report.note({ position }, `This document is for ${condition}, which is not active; see --profile.${holds}`);
+    // Whoever names a file and no profile most likely expects that file to count.
+    const level = isWholeFile && !configuration.profilesChosen ? 'problem' : 'note';
+    report[level]({ position }, `This document is for ${condition}, which is not active; see --profile.${holds}`);
   }
   for (const route of root.find(`${GATEWAY}.routes`)?.replaced ?? []) {
     report.note(route, `Route ${idsOf([route])} is left out: as in Spring, a later list of routes replaces this one.`);

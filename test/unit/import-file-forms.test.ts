@@ -101,6 +101,7 @@ describe('import, reading files as Spring does', () => {
       };
       expect(uriOf(importFiles(files))).to.equal('http://base');
       expect(uriOf(importFiles(files, { profiles: ['b', 'a'] }))).to.equal('http://a');
+      expect([[], ['a']].map((profiles) => importFiles(files, { profiles }).complete)).to.eql([false, true]);
       expect(importFiles(files).report).to.match(/app-a\.yml:\d+: This document is for a, .* the routes "a"/);
     });
   });

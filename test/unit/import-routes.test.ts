@@ -55,6 +55,7 @@ describe('import, of routes', () => {
       },
       /"byIp".*Write key-resolver: principal/,
     ],
+    'a switch with no value': [{ enabled: '${unset}' }, /unclear whether it is enabled/],
     'a custom scheme': [{ uri: 'grayLb://a' }, /uri: must be lb:/],
     'no uri': [{ uri: undefined }, /uri: is required/],
     'a forward to a controller': [{ uri: 'forward:/local' }, /no route serves \/local/],

@@ -1,4 +1,4 @@
-import { check, describeFaults } from '../../../crds/faults.ts';
+import { check, describeFaults, type Fault } from '../../../crds/faults.ts';
 import { routeDefinition, type RouteDefinition } from '../../../crds/route-definition.ts';
 
 import { definedRoute } from '../../../core/routing/table/defined-route.ts';
@@ -59,7 +59,7 @@ function readRoute(id: string, source: Setting, draft: Draft, reader: StepReader
   const predicates = reader.read('predicate', source.at('predicates'));
   const filters = reader.read('filter', source.at('filters'));
   filters.steps.push(...globalCacheFor(filters.steps, draft));
-  const obstacles = [...predicates.obstacles, ...misplaced(source)];
+  const obstacles = [...predicates.obstacles, ...misplaced(source), ...undecided(source)];
   const fields = defined({
     id,
     uri: uriOf(source, draft),
@@ -73,13 +73,15 @@ function readRoute(id: string, source: Setting, draft: Draft, reader: StepReader
     return defined({ ...rest, filters: steps.length > 0 ? steps : undefined, metadata });
   };
 
+  let judged = judge(assemble(), draft);
   for (const field of ['uri', 'order', 'metadata', 'filters']) {
     const setting = source.at(field);
-    const advice = (field !== 'filters' && setting && lackOf(setting)) || faultIn(field, assemble(), draft);
+    const advice = (field !== 'filters' && setting && lackOf(setting)) || adviceOn(field, judged.faults);
     if (!advice) continue;
     obstacles.push({ source: setting ?? source, reason: `its ${field} cannot be carried over`, advice });
     if (field === 'filters') filters.steps = [];
     else fields[field] = field === 'uri' ? NOWHERE : undefined;
+    judged = judge(assemble(), draft);
   }
 
   const scope = predicates.obstacles.length > 0 ? ' to all that its other predicates match' : '';
@@ -88,7 +90,7 @@ function readRoute(id: string, source: Setting, draft: Draft, reader: StepReader
   }
 
   const definition = assemble() as RouteDefinition;
-  return { definition, route: compile(definition, draft), source };
+  return { definition, route: judged.route ?? compile(definition, draft), source };
 }
 
 function lackOf(setting: Setting): string | undefined {
@@ -96,11 +98,23 @@ function lackOf(setting: Setting): string | undefined {
   return lacking && `There is ${lacking}`;
 }
 
-function faultIn(field: string, fields: Fields, draft: Draft): string | undefined {
-  const checked = check(routeDefinition, fields);
-  const faults = checked.faults ?? compile(checked.value, draft).faults;
+function judge(fields: Fields, draft: Draft): { route?: Route; faults: readonly Fault[] } {
+  const { value, faults } = check(routeDefinition, fields);
+  if (faults) return { faults };
+  const route = compile(value, draft);
+  return { route, faults: route.faults };
+}
+
+function adviceOn(field: string, faults: readonly Fault[]): string | undefined {
   const own = faults.filter(({ path }) => path[0] === field);
   return own.length > 0 ? `${sentence(describeFaults(own))} Correct it and import again.` : undefined;
+}
+
+function undecided(source: Setting): Obstacle[] {
+  const enabled = source.at('enabled');
+  if (!enabled || enabled.flag() === true) return [];
+  const advice = lackOf(enabled) ?? 'Write true or false, and import again.';
+  return [{ source: enabled, reason: 'it is unclear whether it is enabled', advice }];
 }
 
 /** A `filter:` for `filters:`, or a mapping for a list, may well hold the route's guard. */

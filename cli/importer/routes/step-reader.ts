@@ -25,6 +25,13 @@ export interface ReadSteps {
   obstacles: Obstacle[];
 }
 
+interface Judged {
+  step: Step;
+  /** Empty if the catalog accepts the step. */
+  faults: string;
+  warnings: string[];
+}
+
 const RENAMED = new Map([['JWTRelay', 'TokenRelay']]);
 
 /** Turns Spring's predicates and filters into the gateway's, and lets the catalog judge each. */
@@ -99,8 +106,7 @@ export class StepReader {
     if (!evaluated) return expression;
 
     const complete = kind === 'filter' ? withGlobalArguments(evaluated, definition, this.#draft) : evaluated;
-    const step = this.#withoutIgnored(kind, complete, definition, source);
-    const { faults, warnings } = this.#judge(kind, step);
+    const { step, faults, warnings } = this.#withoutIgnored(kind, this.#judge(kind, complete), definition, source);
     if (faults) return { reason: `${subject} is invalid`, advice: adviceOn(faults) };
     if (this.#takesBeanForText(kind, step)) return expression;
     for (const warning of warnings) this.#draft.report.note(source, warning);
@@ -108,9 +114,9 @@ export class StepReader {
   }
 
   /** Spring ignores surplus values and misspelt arguments, so files that work can have them. */
-  #withoutIgnored(kind: StepKind, step: Step, { shortcut, gather }: Definition<unknown>, source: Setting): Step {
-    const { faults } = this.#judge(kind, step);
-    if (!faults || gather) return step;
+  #withoutIgnored(kind: StepKind, whole: Judged, { shortcut, gather }: Definition<unknown>, source: Setting): Judged {
+    const { step, faults } = whole;
+    if (!faults || gather) return whole;
     const isIgnored = ([key, value]: [string, unknown]): boolean => {
       const position = positionOf(key);
       if (position !== undefined) return position >= shortcut.length;
@@ -118,8 +124,8 @@ export class StepReader {
       return !mayGuard && faults.includes(` ${key}: unknown field`);
     };
     const kept = Object.entries(expandStep(step).args).filter((entry) => !isIgnored(entry));
-    const trimmed = withArguments(step, Object.fromEntries(kept));
-    if (this.#judge(kind, trimmed).faults) return step;
+    const trimmed = this.#judge(kind, withArguments(step, Object.fromEntries(kept)));
+    if (trimmed.faults) return whole;
     const advice = 'Spring ignores the surplus, and so it is left out. Check that the rest is what you meant.';
     this.#draft.report.problem(source, `${sentence(faults)} ${advice}`);
     return trimmed;
@@ -131,12 +137,12 @@ export class StepReader {
     return probe !== undefined && probe !== step && !this.#judge(kind, probe).faults;
   }
 
-  #judge(kind: StepKind, step: Step): { faults: string; warnings: string[] } {
+  #judge(kind: StepKind, step: Step): Judged {
     const { spec, catalog } = this.#draft.settings;
     const compiler = new Compiler(spec, catalog);
     const sample = JSON.parse(JSON.stringify(step).replaceAll('{serviceId}', 'SAMPLE')) as Step;
     compiler[kind === 'filter' ? 'filters' : 'predicates']([], [sample]);
-    return { faults: compiler.faults.map(({ message }) => message).join('; '), warnings: compiler.warnings };
+    return { step, faults: compiler.faults.map(({ message }) => message).join('; '), warnings: compiler.warnings };
   }
 }
 

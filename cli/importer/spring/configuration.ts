@@ -15,8 +15,10 @@ export interface Configuration {
   /** All gateway settings are under `spring.cloud.gateway`, whichever prefix the files use. */
   root: Setting;
   profiles: string[];
+  /** Whether the profiles are the caller's choice, and not the files'. */
+  profilesChosen: boolean;
   /** The documents that do not apply, each with the condition that it waits for. */
-  inactive: { root: Setting; position: Position; condition: string }[];
+  inactive: { root: Setting; position: Position; condition: string; isWholeFile: boolean }[];
   /** Where the files configure the servlet variant of the gateway, if they do. */
   servletVariant: Position | undefined;
   /** The environment variables that placeholders have used so far. */
@@ -75,9 +77,19 @@ export function readConfiguration(
   return {
     root: merge(active),
     profiles,
+    profilesChosen: chosenProfiles.length > 0,
     inactive: sources.flatMap((source) => {
       const condition = unmet(source);
-      return condition ? [{ root: merge([source]), position: source.position, condition }] : [];
+      return condition
+        ? [
+            {
+              root: merge([source]),
+              position: source.position,
+              condition,
+              isWholeFile: condition === source.fileProfile,
+            },
+          ]
+        : [];
     }),
     servletVariant: active
       .flatMap(({ properties }) => properties)
