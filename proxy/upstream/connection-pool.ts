@@ -44,6 +44,12 @@ export class ConnectionPool {
     return connection;
   }
 
+  /** Opens a bare socket that is not part of the pool. */
+  connect(timeout: number, callback: buildConnector.Callback): void {
+    const { protocol, host, hostname, port } = new URL(this.#origin);
+    this.#options.connector(timeout)({ protocol, host, hostname: hostname.replace(/^\[|\]$/g, ''), port }, callback);
+  }
+
   /** Closes each connection as soon as it is free. */
   retire(): void {
     this.#retired = true;

@@ -9,6 +9,7 @@ import type { Balancer } from './balancer.ts';
 import type { Destination } from './destination.ts';
 import type { Address, Attempt, AttemptError, Cancellable, Forwarder } from './forwarder.ts';
 import type { Peer } from './peer.ts';
+import { holdForReplay, isReplayable } from './replay-rules.ts';
 import type { UpstreamMetrics } from './upstream-metrics.ts';
 
 export interface DeliveryContext {
@@ -18,7 +19,6 @@ export interface DeliveryContext {
   readonly failed: WeakMap<Exchange, { destination: Destination; tried: Peer[] }>;
 }
 
-const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
 // A refusal costs next to nothing, but a request does not wait out the timeout of every instance.
 const MOST_CONNECT_TIMEOUTS = 3;
 const NOWHERE: Address = { origin: '', discovered: true };
@@ -67,9 +67,7 @@ export class Delivery implements Applicant, Attempt {
     if (exchange.abandoned) {
       this.#reject(502, 'abandoned');
     } else if (this.#isWithinBudget()) {
-      const { method, body } = exchange.request;
-      const { retryBody } = exchange.table.settings.limits;
-      if (body && IDEMPOTENT.has(method) && (body.length ?? 0) <= retryBody) body.hold(retryBody);
+      holdForReplay(exchange);
       exchange.onAbandon = () => this.#abandon();
       admission.apply(this, policy);
     } else {
@@ -126,7 +124,7 @@ export class Delivery implements Applicant, Attempt {
   onFailure(failure: AttemptError): void {
     if (this.#peer) this.#peer.active--;
     if (failure.kind === 'abandoned') {
-      if (this.#isSilent() && this.#balancer?.size !== 1) this.#peer?.suspect(this.#destination.policy);
+      if (this.#isSilent() && this.#hasOtherInstances()) this.#peer?.suspect(this.#destination.policy);
       this.#leave('ignored');
       this.#reject(502, 'abandoned');
     } else if (failure.kind === 'request') {
@@ -141,10 +139,16 @@ export class Delivery implements Applicant, Attempt {
     const { kind } = failure;
     this.#context.metrics.countFailure(this.#destination.name, kind);
     this.#rememberFailure();
-    if ((kind === 'stale' || kind === 'unsent') && this.#replay(kind)) return;
+    const mayReplay = !this.needsNewConnection && isReplayable(this.exchange, kind);
+    if (mayReplay && kind !== 'dropped') this.#replay();
+    else if (mayReplay && this.#hasOtherInstances()) void this.#replayIfStopping(failure);
+    else this.#failOverOrGiveUp(failure);
+  }
+
+  #failOverOrGiveUp(failure: AttemptError): void {
+    const { kind } = failure;
     if (this.#peer) this.#judge(this.#peer, failure);
     if (kind === 'connect' && this.#failOver(failure)) return;
-
     // An app that refuses connections is cheap to call, and a breaker would only delay its return.
     this.#leave(kind === 'connect' && this.#connectTimeouts === 0 ? 'ignored' : this.#blame());
     if (kind === 'connect') this.#reject(503, kind, failure);
@@ -182,20 +186,22 @@ export class Delivery implements Applicant, Attempt {
     this.#underWay = this.#context.forwarder.send(this) ?? this.#underWay;
   }
 
-  /** Needs no budget: either nothing was sent, or an earlier reply has left the connection to go stale. */
-  #replay(kind: 'stale' | 'unsent'): boolean {
-    const { request, table } = this.exchange;
-    const { method, body } = request;
-    if (this.needsNewConnection || body?.replayable === false) return false;
-    if (kind === 'stale' && !IDEMPOTENT.has(method)) return false;
-    // The failed attempt is still waiting for the next chunk, and would take it along.
-    body?.hold(table.settings.limits.retryBody);
+  /** As it stops, Tomcat accepts its last connections and closes them unread. */
+  async #replayIfStopping(failure: AttemptError): Promise<void> {
+    const isStopping = await this.#context.forwarder.isClosing(this.address, this.connectTimeout);
+    if (isStopping) this.#peer?.markDown(this.#destination.policy, failure.message);
+    if (isStopping && !this.exchange.abandoned) this.#replay();
+    else this.#failOverOrGiveUp(failure);
+  }
+
+  #replay(): void {
+    // The failed attempt may still be waiting for a chunk, and would take it along.
+    this.exchange.request.body?.hold(this.exchange.table.settings.limits.retryBody);
     this.needsNewConnection = true;
     this.#context.metrics.countResend(this.#destination.name, 'replay');
-    const peer = this.#choose();
+    const peer = this.#choose() ?? this.#peer;
     if (peer) this.#sendTo(peer);
     else this.#send(this.address);
-    return true;
   }
 
   #failOver({ cause }: AttemptError): boolean {
@@ -214,6 +220,10 @@ export class Delivery implements Applicant, Attempt {
     const { policy } = this.#destination;
     if (kind === 'connect' || (kind === 'timeout' && this.#isSilent())) peer.markDown(policy, message);
     else peer.fail(policy, message);
+  }
+
+  #hasOtherInstances(): boolean {
+    return (this.#balancer?.size ?? 0) > 1;
   }
 
   #isSilent(): boolean {

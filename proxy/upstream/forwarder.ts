@@ -30,7 +30,9 @@ export type FailureKind =
   | 'unsent'
   /** A kept-alive connection ended without a byte of reply. The app was probably closing it as we wrote. */
   | 'stale'
-  /** The connection ended, or the reply was not HTTP, after the request had been sent. */
+  /** The same on a new connection. Either the app is stopping, or it has failed on this request. */
+  | 'dropped'
+  /** The reply broke off, or was not HTTP. */
   | 'broken'
   | 'timeout'
   /** The request could not be written, or its body failed. That is not the app's fault. */
@@ -56,4 +58,6 @@ export interface Forwarder {
   send(attempt: Attempt): Cancellable | undefined;
   /** Whether the address answers HTTP in time, with any status. */
   probe(address: Address, timeout: number): Promise<boolean>;
+  /** Whether the address refuses a connection, or closes one on which nothing was sent. */
+  isClosing(address: Address, timeout: number): Promise<boolean>;
 }

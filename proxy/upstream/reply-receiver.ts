@@ -127,7 +127,7 @@ export class ReplyReceiver implements Dispatcher.DispatchHandler {
     if (code === 'UND_ERR_HEADERS_TIMEOUT') return 'timeout';
     if (this.#heard || !CLOSED.includes(code)) return 'broken';
     if (!this.#wrote) return 'unsent';
-    return this.#connection.reused ? 'stale' : 'broken';
+    return this.#connection.reused ? 'stale' : 'dropped';
   }
 
   /** The client's socket has a timer too, but not while a filter is reading the body. */

@@ -16,6 +16,8 @@ export interface ConnectionPolicy {
 }
 
 const SWEEP_INTERVAL = 10_000;
+// A server that is stopping closes its port, and with it the connections in its backlog, within this time.
+const CLOSING_TIME = 250;
 const PROBE = { method: 'OPTIONS', path: '/', headers: { 'user-agent': 'dynamic-gateway-probe' }, reset: true };
 
 /** Forwards over kept-alive connections, which live outside the table and survive its swaps. */
@@ -62,6 +64,22 @@ export class UndiciForwarder implements Forwarder {
     } finally {
       connection?.destroy();
     }
+  }
+
+  isClosing(address: Address, timeout: number): Promise<boolean> {
+    return new Promise((resolve) => {
+      this.#poolFor(address).connect(timeout, (_, socket) => {
+        if (!socket) {
+          resolve(true);
+          return;
+        }
+        socket.setTimeout(CLOSING_TIME, () => {
+          resolve(false);
+          socket.destroy();
+        });
+        socket.on('close', () => resolve(true)).resume();
+      });
+    });
   }
 
   close(): void {

@@ -147,7 +147,7 @@ describe('failover', () => {
   });
 
   for (const [what, handle, status] of [
-    ['dropped on a new connection', ({ socket }) => socket.destroy(), 502],
+    ['a running instance dropped on a new connection', ({ socket }) => socket.destroy(), 502],
     ['timed out', () => {}, 504],
     ['was answered with 503', (_, outgoing) => outgoing.writeHead(503).end(), 503],
   ]) {
@@ -156,6 +156,22 @@ describe('failover', () => {
       const gateway = await gatewayTo(apps, { timeout: '500ms' });
       expect((await gateway.request('/x')).status).to.equal(status);
       expect(apps.flatMap(({ requests }) => requests)).to.have.length(1);
+    });
+  }
+
+  for (const [method, status] of [
+    ['GET', 200],
+    ['POST', 502],
+  ]) {
+    it(`answers ${status} to a ${method} that an instance dropped on a new connection as it stopped`, async () => {
+      const [stopping, other] = await startApps('stopping', 'other');
+      stopping.handle = ({ socket }) => {
+        socket.destroy();
+        stopping.server.once('connection', stopping.stop);
+      };
+      const gateway = await gatewayTo([stopping, other]);
+      expect((await gateway.request('/x', { method })).status).to.equal(status);
+      expect(other.requests).to.have.length(status === 200 ? 1 : 0);
     });
   }
 

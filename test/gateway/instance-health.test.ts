@@ -56,7 +56,7 @@ describe('one of three instances, under load and with default settings', functio
   it('hangs: only requests already sent to it fail, it is ejected, and it is readmitted when it wakes', async () => {
     process.kill(victim.pid, 'SIGSTOP');
     const failures = await finish();
-    expect(failures.map(({ status }) => status)).to.have.members(failures.map(() => 504)).and.not.be.empty;
+    expect([...new Set(failures.map(({ status }) => status))]).to.eql([504]);
     expect(failures.filter(({ id }) => servedByOthers().has(id))).to.eql([]);
     expect(await gateway.count('refusals_total')).to.equal(0);
 
@@ -154,7 +154,7 @@ describe('instance health', () => {
   it('forgets the metrics of an app that is gone', async () => {
     const gateway = await gatewayTo([await startApp({ handle: ({ socket }) => socket.destroy() })]);
     await statuses(gateway, 6);
-    expect(await gateway.count('failures_total', { reason: 'broken' })).to.equal(6);
+    expect(await gateway.count('failures_total', { reason: 'dropped' })).to.equal(6);
     await gateway.configure({ publicPatterns: ['/**'] });
     await gateway.store.delete('DiscoveredApp', 'orders');
     await eventually(async () =>

@@ -23,9 +23,9 @@ describe('1,000 route changes under load', function () {
   it('fail no request, and leave streams and WebSockets open even when their own route goes', async () => {
     const streams = [];
     const handle = (incoming, outgoing) => {
-      if (incoming.url === '/events')
-        (streams.push(outgoing.writeHead(200, { 'content-type': 'text/event-stream' })), outgoing.flushHeaders());
-      else incoming.resume().on('end', () => outgoing.end(incoming.headers['x-v']));
+      if (incoming.url !== '/events') return incoming.resume().on('end', () => outgoing.end(incoming.headers['x-v']));
+      outgoing.writeHead(200, { 'content-type': 'text/event-stream' }).flushHeaders();
+      return streams.push(outgoing);
     };
     const apps = await times(2, () => startApp({ handle }));
     for (const { server } of apps) {

@@ -95,6 +95,16 @@ describe('timeouts', () => {
     await allClosed(app);
   });
 
+  it('gives up on a reply that stalls while a filter reads it', async () => {
+    const app = await startApp({
+      handle: (_, outgoing) => outgoing.writeHead(200, { 'content-type': 'application/json' }).write('{'),
+    });
+    const route = { filters: ['RemoveJsonAttributesResponseBody=secret'] };
+    const gateway = await gatewayTo([app], { upstream: { idleTimeout: '300ms' } }, { route });
+    expect((await gateway.request('/x')).status).to.equal(502);
+    await allClosed(app);
+  });
+
   it('frees the app from a client that stops reading', async () => {
     const app = await startApp({ handle: (_, outgoing) => outgoing.end(Buffer.alloc(64_000_000)) });
     const gateway = await gatewayTo([app], { upstream: { idleTimeout: '300ms' } });
