@@ -1,5 +1,4 @@
 import { createServer, type Server } from 'node:https';
-import type { Duplex } from 'node:stream';
 import type { Registry } from 'prom-client';
 import type { TlsSettings } from '../crds/config/tls.ts';
 import { CertificateError, serverCertificate, type ServerCertificate } from '../core/network/server-certificate.ts';
@@ -24,8 +23,6 @@ export class TlsTermination {
   readonly #options: TlsOptions;
   readonly #server: Server;
   readonly #listener: Listener;
-  /** The listener knows a connection only once its handshake is done. */
-  readonly #connections = new Set<Duplex>();
   /** By the name of their Secret, in the order of the settings. */
   #certificates = new Map<string, ServerCertificate>();
   #opening: Promise<void> | undefined;
@@ -36,9 +33,6 @@ export class TlsTermination {
       ...serverOptions(options),
       handshakeTimeout: options.headersTimeout,
       SNICallback: (host, use) => use(null, this.#certificateFor(host)?.context),
-    });
-    this.#server.on('connection', (socket) => {
-      this.#connections.add(socket.once('close', () => this.#connections.delete(socket)));
     });
     this.#listener = new Listener(this.#server, context);
     sampledGauge(
@@ -63,13 +57,9 @@ export class TlsTermination {
   }
 
   async drain(deadline: number): Promise<void> {
+    // A port that is not open by now stays closed.
     await (this.#opening ??= Promise.resolve());
-    if (!this.#server.listening) return;
-    const cut = setTimeout(() => {
-      for (const socket of this.#connections) socket.destroy();
-    }, deadline);
-    await this.#listener.drain(deadline);
-    clearTimeout(cut);
+    if (this.#server.listening) await this.#listener.drain(deadline);
   }
 
   #certificateFor(host: string): ServerCertificate | undefined {

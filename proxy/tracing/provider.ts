@@ -4,7 +4,8 @@ import { OTLPTraceExporter as ProtobufExporter } from '@opentelemetry/exporter-t
 import {
   defaultResource,
   detectResources,
-  envDetector,
+  resourceAttributesEnvDetector,
+  serviceNameEnvDetector,
   hostDetector,
   resourceFromAttributes,
 } from '@opentelemetry/resources';
@@ -50,7 +51,7 @@ export function createProvider(log: Log): TracerProvider {
   return new TracerProvider({
     resource: defaultResource()
       .merge(resourceFromAttributes({ 'service.name': 'dynamic-gateway' }))
-      .merge(detectResources({ detectors: [hostDetector, envDetector] })),
+      .merge(detectResources({ detectors: [hostDetector, resourceAttributesEnvDetector, serviceNameEnvDetector] })),
     sampler: chosenBy<() => Sampler>('OTEL_TRACES_SAMPLER', SAMPLERS)(),
     spanProcessors: [batches],
   });

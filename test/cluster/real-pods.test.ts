@@ -8,7 +8,7 @@ import { requireTestbed, startTestbed } from './support/testbed.ts';
 
 // The life of one installation. Each stage goes on from where the last one left it.
 describe('on a real node', function () {
-  this.timeout(600_000).slow(120_000);
+  this.timeout(600_000);
   const testbed = {};
   let broken = false;
 

@@ -1,8 +1,9 @@
 import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { Agent } from 'node:https';
+import { Agent, get } from 'node:https';
 import { createConnection } from 'node:net';
+import { text } from 'node:stream/consumers';
 import { connect } from 'node:tls';
 import { expect } from 'chai';
 import { WebSocket, WebSocketServer } from 'ws';
@@ -150,11 +151,28 @@ describe('TLS termination', () => {
     expect(String((await once(socket, 'message'))[0])).to.equal('ping');
   });
 
+  it('cuts a reply that the app breaks off, and one that outlasts the shutdown deadline', async () => {
+    const replies = [];
+    const { url } = await startApp({ handle: (_, outgoing) => outgoing.write('part', () => replies.push(outgoing)) });
+    const gateway = await startWith({ shop });
+    await gateway.configure({ ...specFor(['shop']), routes: [{ id: 'slow', uri: url, predicates: ['Path=/**'] }] });
+    const begin = async () => {
+      const sent = get({ host: '127.0.0.1', port: gateway.tlsPort, agent: gateway.agent() }).on('error', () => {});
+      const [incoming] = await once(sent, 'response');
+      return { ending: text(incoming).catch(({ code }) => code) };
+    };
+    const [broken, outlasting] = [await begin(), await begin()];
+    replies[0].destroy();
+    expect(await broken.ending).to.equal('ECONNRESET');
+    await gateway.stop();
+    expect(await outlasting.ending).to.equal('ECONNRESET');
+  });
+
   it('stops by its deadline although a client never finishes its handshake', async () => {
     const gateway = await startWith({ shop });
     const silent = createConnection(gateway.tlsPort, '127.0.0.1').on('error', () => {});
     await once(silent, 'connect');
     await gateway.presents('shop.test');
-    await Promise.all([gateway.stop(), once(silent.resume(), 'close')]);
+    await Promise.all([gateway.stop(), new Promise((closed) => silent.resume().once('close', closed))]);
   }).timeout(15_000);
 });

@@ -4,6 +4,7 @@ import { nodeRoot, shellRoot } from './base-image.ts';
 
 export const BASE_IMAGE = 'test.invalid/node:24';
 export const PAUSE_IMAGE = 'test.invalid/pause:1';
+export const PODS_CGROUP = 'k8s.io';
 
 /** A Docker daemon within the sandbox, with a base image for the Dockerfile and one for the sandboxes of pods. */
 export async function startDocker(sandbox) {
@@ -43,5 +44,7 @@ export async function removeCgroups(paths) {
   };
   for (const hierarchy of ['', ...(await readdir(top))]) {
     for (const path of paths) await remove(join(top, hierarchy, path));
+    // It stays if another containerd still has pods in it.
+    await rmdir(join(top, hierarchy, PODS_CGROUP)).catch(() => {});
   }
 }

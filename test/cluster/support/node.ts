@@ -2,7 +2,7 @@ import { generateKeyPairSync, randomUUID } from 'node:crypto';
 import { mkdir, readdir, writeFile } from 'node:fs/promises';
 import { requirePrograms } from '../../support/requirements.ts';
 import { serveClusterDns } from './cluster-dns.ts';
-import { PAUSE_IMAGE, removeCgroups } from './docker.ts';
+import { PAUSE_IMAGE, PODS_CGROUP, removeCgroups } from './docker.ts';
 import { HOST_ADDRESS } from './sandbox.ts';
 
 const POD_NETWORK = '10.244.0.0/24';
@@ -115,7 +115,7 @@ async function startContainerd(sandbox, ctr) {
   sandbox.afterwards(async () => {
     const kinds = ['containers', 'sandboxes'].map((kind) => file(`containerd/io.containerd.grpc.v1.cri/${kind}`));
     const ids = (await Promise.all(kinds.map((folder) => readdir(folder).catch(() => [])))).flat();
-    await removeCgroups(ids.map((id) => `k8s.io/${id}`));
+    await removeCgroups(ids.map((id) => `${PODS_CGROUP}/${id}`));
   });
   await containerd.until(() => ctr('version'));
 }
