@@ -1,5 +1,6 @@
 import { describeFaults, suggestion, type Fault } from '../../crds/faults.ts';
 import type { GatewayConfig, GatewayConfigSpec } from '../../crds/gateway-config.ts';
+import { toLastValidSpec } from '../../crds/last-valid-spec.ts';
 import type { RouteTable } from '../../core/routing/table/route-table.ts';
 import type { ActiveConfig } from '../../core/routing/table/settings.ts';
 import type { RegistryHealth } from '../eureka/registry.ts';
@@ -27,7 +28,7 @@ export function activeStatus(config: GatewayConfig, facts: ConfigFacts): Status 
     ...baseStatus(config, readiness(facts)),
     apps: facts.apps,
     routes: facts.routes,
-    lastValidSpec: valid ? settings.spec : lastValidSpec,
+    lastValidSpec: valid ? toLastValidSpec(settings.spec) : lastValidSpec,
     lastValidGeneration: valid ? generation : lastValidGeneration,
   };
 }

@@ -2,6 +2,7 @@ import { toMillis } from '../../../crds/duration.ts';
 import { check, type Checked, type Fault } from '../../../crds/faults.ts';
 import { withoutTrailingSlash } from '../../../crds/fields.ts';
 import { gatewayConfigSpec, type GatewayConfig, type GatewayConfigSpec } from '../../../crds/gateway-config.ts';
+import { lastValidSpecOf } from '../../../crds/last-valid-spec.ts';
 import { olderFirst } from '../../../crds/resource.ts';
 import { toBytes } from '../../../crds/size.ts';
 import type { Catalog, NamedFilter } from '../catalog.ts';
@@ -107,7 +108,7 @@ export function activeConfig(configs: Iterable<GatewayConfig>, catalog: Catalog)
   if (!resource) return undefined;
   const { value, faults } = compileSettings(resource.spec, catalog);
   if (value) return { resource, settings: value, generation: resource.metadata.generation ?? 0, faults: [] };
-  const { lastValidSpec, lastValidGeneration = 0 } = resource.status ?? {};
-  const settings = lastValidSpec && compileSettings(lastValidSpec, catalog).value;
-  return { resource, settings, generation: lastValidGeneration, faults };
+  const lastValidSpec = lastValidSpecOf(resource);
+  const settings = lastValidSpec ? compileSettings(lastValidSpec, catalog).value : undefined;
+  return { resource, settings, generation: resource.status?.lastValidGeneration ?? 0, faults };
 }
