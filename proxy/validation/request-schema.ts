@@ -26,10 +26,9 @@ export function requestSchema(
   const schema = Object.fromEntries(Object.entries(source).filter(([keyword]) => ASSERTIONS.includes(keyword)));
   for (const keyword of ONE_SCHEMA) if (keyword in source) schema[keyword] = convert(source[keyword]);
   for (const keyword of SCHEMA_MAPS) if (keyword in source) schema[keyword] = eachMember(source[keyword], convert);
-  for (const keyword of SCHEMA_LISTS) {
+  for (const keyword of SCHEMA_LISTS.filter((list) => list in source)) {
     const inherited = keyword === 'allOf' ? demanded : [];
-    if (keyword in source)
-      schema[keyword] = asArray(source[keyword]).map((part) => requestSchema(asObject(part), schemas, inherited));
+    schema[keyword] = asArray(source[keyword]).map((part) => requestSchema(asObject(part), schemas, inherited));
   }
   if (isText(source.$ref)) schema.named = lastName(source.$ref);
   if (required.length > 0) schema.required = required;

@@ -12,6 +12,8 @@ import { LoadedContracts } from './loaded-contracts.ts';
 import { RequestParts } from './request-parts.ts';
 
 type ModeOf = (app: string) => ValidationMode;
+/** Unset if the request could not be checked. */
+type Finding = RequestFault[] | undefined;
 
 const RESULTS = ['valid', 'invalid', 'unchecked'] as const;
 const MOST_FAULTS_LISTED = 50;
@@ -67,19 +69,20 @@ export class Validation {
   }
 
   async #enforce(exchange: Exchange, called: CalledEndpoint, request: RequestParts): Promise<void> {
-    const faults = await this.#check(exchange, called, request, 'enforce');
+    const faults = await this.#counted(called.app, this.#check(exchange, called, request, 'enforce'));
     if (!faults) {
       throw new GatewayError(503, 'no_document', `${called.app} is currently unavailable`, {
         cause: new Error('validation is enforced, and no stored document has this operation'),
       });
     }
-    if (faults.length > 0)
-      throw new GatewayError(400, 'invalid_request', summaryOf(faults), { members: { errors: faults } });
+    if (faults.length === 0) return;
+    throw new GatewayError(400, 'invalid_request', summaryOf(faults), { members: { errors: faults } });
   }
 
   async #report(exchange: Exchange, called: CalledEndpoint, request: RequestParts): Promise<void> {
     if (request.isJson) exchange.request.body?.hold(exchange.table.settings.limits.bufferedBody + OVERSHOOT);
-    const faults = await this.#check(exchange, called, request, 'report').catch((error: unknown) => {
+    const checking = this.#check(exchange, called, request, 'report');
+    const faults = await this.#counted(called.app, checking).catch((error: unknown) => {
       if (error instanceof GatewayError && error.status === 413) return undefined;
       throw error;
     });
@@ -91,34 +94,36 @@ export class Validation {
     this.#log.warn('a request breaks the contract', { ...fields, cause: faults.map(sentenceOf).join('; ') });
   }
 
-  /** Gives nothing if it cannot tell. While an app is being replaced, a request may fit any revision in service. */
+  /** While an app is being replaced, a request may fit any revision in service. */
   async #check(
     { table }: Exchange,
     { app, endpoint }: CalledEndpoint,
     request: RequestParts,
     mode: ValidationMode,
-  ): Promise<RequestFault[] | undefined> {
+  ): Promise<Finding> {
     // Those that are loaded come first, so that a deployment holds up only requests that need its new revision.
     const contracts = this.#contracts.of(app).sort((a, b) => Number(!a.checker) - Number(!b.checker));
     let faults: RequestFault[] | undefined;
     let complete = true;
-    try {
-      for (const contract of contracts) {
-        if (!contract.checker && mode === 'enforce') await contract.arriving;
-        const { checker } = contract;
-        complete &&= checker !== undefined;
-        if (!checker) continue;
-        for (const variant of checker.variantsOf(endpoint.key)) {
-          const found = await checker.faultsOf(variant, request, table.settings.limits.bufferedBody);
-          if (found.length === 0) return (faults = found);
-          faults ??= tidy(found);
-        }
+    for (const contract of contracts) {
+      if (!contract.checker && mode === 'enforce') await contract.arriving;
+      const { checker } = contract;
+      complete &&= checker !== undefined;
+      if (!checker) continue;
+      for (const variant of checker.variantsOf(endpoint.key)) {
+        const found = await checker.faultsOf(variant, request, table.settings.limits.bufferedBody);
+        if (found.length === 0) return found;
+        faults ??= tidy(found);
       }
-      // The revision that is missing might have accepted it.
-      return (faults = complete ? faults : undefined);
-    } finally {
-      this.#results.inc({ app, result: !faults ? 'unchecked' : faults.length > 0 ? 'invalid' : 'valid' });
     }
+    // A revision that is missing might have accepted it.
+    return complete ? faults : undefined;
+  }
+
+  async #counted(app: string, checking: Promise<Finding>): Promise<Finding> {
+    const faults = await checking.catch(() => undefined);
+    this.#results.inc({ app, result: !faults ? 'unchecked' : faults.length > 0 ? 'invalid' : 'valid' });
+    return checking;
   }
 }
 
