@@ -13,6 +13,8 @@ export interface ExpandedStep {
 
 type Entry = [key: string, value: unknown];
 
+// Names are written in CamelCase, so anything else is probably the rest of an argument.
+const MAY_BE_CUT_OFF = /^(?![A-Za-z]*[a-z][A-Z]|[A-Z][a-z])/;
 const POSITIONAL = /^_genkey_\d+$/;
 
 /** `Name=a, b` becomes `{name, args: {_genkey_0: 'a', _genkey_1: 'b'}}`, as in Spring. */
@@ -37,11 +39,8 @@ export function buildStep<Product>(
   const definition = definitions.find((candidate) => candidate.name === name);
   if (!definition) {
     const known = definitions.map((candidate) => candidate.name);
-    throw new DefinitionError(`unknown name "${name}"${suggestion(name, known)}`);
-  }
-  const surplus = definition.gather ? [] : positionalValues(args).slice(definition.shortcut.length);
-  if (surplus.length > 0) {
-    context.warn(`${name} ignores "${surplus.join(', ')}", as in Spring; a value with a comma needs the expanded form`);
+    const advice = MAY_BE_CUT_OFF.test(name) ? "; inside YAML's […], quote a shortcut that has commas" : '';
+    throw new DefinitionError(`unknown name "${name}"${(step === name && advice) || suggestion(name, known)}`);
   }
   const checked = check(definition.args.strict(), nameArguments(args, definition));
   if (checked.faults) throw new DefinitionError(`${name}: ${describeFaults(checked.faults)}`);
@@ -52,6 +51,11 @@ export function nameArguments(args: Record<string, unknown>, definition: Definit
   const { name, shortcut, gather } = definition;
   const fields = Object.keys(definition.args.shape);
   const values = positionalValues(args);
+  if (!gather && values.length > shortcut.length) {
+    const most = shortcut.length === 0 ? 'no arguments in the shortcut form' : `at most ${shortcut.length} arguments`;
+    const advice = shortcut.length === 0 ? '' : '; a value with a comma needs the expanded form';
+    throw new DefinitionError(`${name} takes ${most}${advice}`);
+  }
   const named = gather ? [] : shortcut.slice(0, values.length).map((field, index): Entry => [field, values[index]]);
   const gathered = gather ? values : [];
 

@@ -21,6 +21,8 @@ describe('a route definition', () => {
   const FAULTS = [
     [predicate('Pth=/x'), 'predicates[0]: unknown name "Pth"; did you mean "Path"?'],
     [predicate('Or=Path=/x, Hedaer=X-A'), 'did you mean "Header"?'],
+    [{ predicates: ['Method=GET', 'POST'] }, 'quote a shortcut that has commas'],
+    [filter('SetResponseHeader=Cache-Control, no-cache, no-store'), 'takes at most 2 arguments'],
     [predicate('Not'), 'predicates: is required'],
     [predicate('Not=Weight=g, 1'), 'Weight cannot be inside'],
     [predicate('Query=q, (a'), '"(a" is not a valid regular expression'],
@@ -59,7 +61,6 @@ describe('a route definition', () => {
     [predicate('XForwardedRemoteAddr=10.0.0.0/8'), 'trustedProxies'],
     [filter('SetRequestHeader=Transfer-Encoding, chunked'), 'no filter can set Transfer-Encoding'],
     [{ ...predicate('Or=Path=/{segment}, Host={h}'), ...filter('SetPath=/{h}/{segmnet}') }, 'did you mean "segment"?'],
-    [filter('SetResponseHeader=Cache-Control, no-cache, no-store'), 'ignores "no-store"'],
     [predicate('Path=/a/**, b/**'), 'matches nothing'],
     [filter('TokenRelay=keycloak'), "the caller's own token"],
     [{ filters: ['PrefixPath=/a', 'PrefixPath=/b'] }, 'only the first PrefixPath'],

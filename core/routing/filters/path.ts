@@ -42,7 +42,9 @@ export const prefixPath = defineFilter({
 export const stripPrefix = defineFilter({
   name: 'StripPrefix',
   summary: 'Removes leading segments from the path.',
-  args: z.object({ parts: integer.pipe(z.int().min(0)).default(1).describe('How many segments.') }),
+  args: z.object({
+    parts: integer.pipe(z.int().min(0, 'must not be negative')).default(1).describe('How many segments.'),
+  }),
   shortcut: ['parts'],
   create: ({ parts }) =>
     changePath(({ request: { path } }) => {
