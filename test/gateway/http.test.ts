@@ -98,6 +98,14 @@ describe('HTTP towards the app', () => {
     expect(statusesIn(client.received)).to.eql([200, 200, 200]);
   });
 
+  it('cuts a connection that pipelines without bounds', async () => {
+    app.handle = () => {};
+    const client = await openSocket(gateway.url);
+    client.send(head('GET /x HTTP/1.1').repeat(300));
+    expect(await client.closed).to.equal('ECONNRESET');
+    expect(app.requests.length).to.be.at.most(1);
+  });
+
   it('relays a refusal that comes before the end of the body, and keeps the connection usable', async () => {
     app.handle = (_, outgoing) => outgoing.writeHead(413).end();
     const client = await openSocket(gateway.url);
@@ -168,6 +176,11 @@ describe('HTTP towards the client', () => {
     });
   }
 
+  it("passes on more headers than Node's default allows", async () => {
+    replyWith('200 OK', [`X-Big: ${'b'.repeat(40_000)}`, 'Content-Length: 0']);
+    expect((await gateway.request('/x', { maxHeaderSize: 50_000 })).headers['x-big']).to.have.length(40_000);
+  });
+
   it('skips early hints', async () => {
     replyWith('103 Early Hints', ['Link: </a>'], 'HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok');
     expect(await gateway.request('/x')).to.include({ status: 200, text: 'ok' });
@@ -179,6 +192,7 @@ describe('HTTP towards the client', () => {
   });
 
   for (const [what, text] of Object.entries({
+    'has more than 64 KiB of headers': `HTTP/1.1 200 OK\r\nX-Big: ${'b'.repeat(70_000)}\r\n\r\n`,
     'is not HTTP': 'SSH-2.0-OpenSSH\r\n',
     'has both a length and chunks':
       'HTTP/1.1 200 OK\r\nContent-Length: 5\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n',
