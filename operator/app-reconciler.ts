@@ -55,12 +55,14 @@ export class AppReconciler {
     const unlisted = registered?.instances.some(({ registration }) => !registration);
     const unsure = (documented && this.documents.pending) || registry.health.state !== 'good' || unlisted;
     if (!this.#restored || !builder || (unsure && isCurrent(app))) return undefined;
+    const plan = this.#published?.plan;
     return appStatus(app, {
       documented,
       suspended: builder.table.settings.spec.suspend,
       documentFailure: this.documents.failure,
       routes: groups.members(appGroup(this.#name)).length,
-      skipped: [...(this.#published?.plan.skipped ?? []), ...(registered?.skipped ?? []), ...this.documents.skipped],
+      allSkipped: plan?.endpoints.length === 0 && plan.skipped.length > 0,
+      skipped: [...(plan?.skipped ?? []), ...(registered?.skipped ?? []), ...this.documents.skipped],
     });
   }
 

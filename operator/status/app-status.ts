@@ -7,6 +7,8 @@ export interface AppFacts {
   readonly suspended: boolean;
   readonly documentFailure: string | undefined;
   readonly routes: number;
+  /** Whether it has operations, but none that can be routed. */
+  readonly allSkipped: boolean;
   readonly skipped: readonly string[];
 }
 
@@ -49,6 +51,7 @@ function readiness({ spec }: DiscoveredApp, facts: AppFacts, up: number, documen
     const message = `Its routes are frozen until spec.suspend of the GatewayConfig is false.${seeSkipped}`;
     return { ready: true, reason: 'Suspended', message };
   }
+  if (facts.allSkipped) return unready('Unroutable', `None of its operations has a route.${seeSkipped}`);
   if (document === 'Fetched')
     return { ready: true, reason: 'Routed', message: `Its operations have routes.${seeSkipped}` };
   const why = spec.exposed ? 'discovery.endpoints is false' : 'the discovery settings leave it out';

@@ -62,6 +62,8 @@ describe('sieves and route processors', () => {
       expect(entry.cause).to.match(new RegExp(`^plugin mine, ${kind}: boom \\(.*plugin.mjs:2\\)$`));
       await gateway.afterPolls();
       await gateway.untilServed(['GET /good']);
+      const reason = field === 'appSieves' ? 'Excluded' : 'Unroutable';
+      await eventually(async () => expect(readyOf(await gateway.app('BAD'))).to.include({ reason }));
     });
   }
 });
