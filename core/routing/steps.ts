@@ -42,9 +42,18 @@ export function buildStep<Product>(
     const advice = MAY_BE_CUT_OFF.test(name) ? "; inside YAML's […], quote a shortcut that has commas" : '';
     throw new DefinitionError(`unknown name "${name}"${(step === name && advice) || suggestion(name, known)}`);
   }
-  const checked = check(definition.args.strict(), nameArguments(args, definition));
+  const checked = check(strictly(definition.args), nameArguments(args, definition));
   if (checked.faults) throw new DefinitionError(`${name}: ${describeFaults(checked.faults)}`);
   return definition.create(checked.value, context);
+}
+
+const strictSchemas = new WeakMap<z.ZodObject, z.ZodObject>();
+
+/** Kept, because zod compiles each new schema, which costs as much as all the rest of a step. */
+function strictly(schema: z.ZodObject): z.ZodObject {
+  let strict = strictSchemas.get(schema);
+  if (!strict) strictSchemas.set(schema, (strict = schema.strict()));
+  return strict;
 }
 
 export function nameArguments(args: Record<string, unknown>, definition: Definition<unknown>): Record<string, unknown> {
