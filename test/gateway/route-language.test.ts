@@ -171,8 +171,10 @@ describe('the route language', () => {
     const resources = [dynamicRoute('legacy', { uri: app.url, filters: ['RewritePath=^/(?!api/), /api/'] })];
     const gateway = await serve([], {}, { resources, operator: true });
     expect((await gateway.request('/a')).json.url).to.equal('/api/a');
-    const ready = await eventually(async () => readyOf((await gateway.list('DynamicRoute'))[0]));
-    expect(ready).to.include({ status: 'True' }).and.property('message').includes('backtracking');
+    await eventually(async () => {
+      const [route] = await gateway.list('DynamicRoute');
+      expect(readyOf(route)).to.include({ status: 'True' }).and.property('message').includes('backtracking');
+    });
   });
 
   it('relays only a verified token', async () => {
