@@ -127,13 +127,15 @@ describe('import, of routes', () => {
 
   it("moves Spring's gateway-wide arguments into each use of the filter", () => {
     const { spec, complete } = importGateway({
-      'default-filters': ['SecureHeaders', 'SetStatus=200'],
+      'default-filters': ['SecureHeaders', 'SetStatus=200', 'RequestRateLimiter=1, 2'],
+      'filter.request-rate-limiter.empty-key-status-code': 400,
       'filter.secure-headers': { 'frame-options': 'SAMEORIGIN', 'xss-protection-header': '0' },
       'set-status.original-status-header-name': 'X-Was',
     });
     expect(spec.defaultFilters.map(({ args }) => args)).to.eql([
       { frameOptionsHeaderValue: 'SAMEORIGIN', xssProtectionHeaderValue: '0' },
       { _genkey_0: '200', originalStatusHeaderName: 'X-Was' },
+      { _genkey_0: '1', _genkey_1: '2', emptyKeyStatus: 400 },
     ]);
     expect(complete).to.equal(true);
   });

@@ -1,7 +1,7 @@
 import type { Step } from '../../../crds/route-definition.ts';
 import type { Definition } from '../../../core/routing/catalog.ts';
 import { expandStep } from '../../../core/routing/steps.ts';
-import { defined, type Draft } from '../draft.ts';
+import { defined, lackingValues, type Draft } from '../draft.ts';
 import { relaxed } from '../spring/property.ts';
 import { positionOf } from './arguments.ts';
 
@@ -17,9 +17,11 @@ export function withGlobalArguments(step: Step, definition: Definition<unknown>,
   const globals = [`filter.${name}`, name].flatMap((key) => draft.gateway(key)?.members() ?? []);
 
   const defaults = globals.flatMap((setting) => {
-    const spellings = ['', 'Value', 'HeaderValue'].map((suffix) => relaxed(`${setting.name}${suffix}`));
+    // The argument for `frame-options` is frameOptionsHeaderValue, that for `empty-key-status-code` emptyKeyStatus.
+    const stem = String(setting.name).replace(/[-_]?code$/i, '');
+    const spellings = ['', 'Code', 'Value', 'HeaderValue'].map((suffix) => relaxed(stem + suffix));
     const field = Object.keys(definition.args.shape).find((candidate) => spellings.includes(relaxed(candidate)));
-    if (field === undefined) return [];
+    if (field === undefined || lackingValues(setting)) return [];
     const value = setting.data();
     return given.includes(relaxed(field)) ? [] : [[field, value] as const];
   });

@@ -88,9 +88,13 @@ export class StepReader {
     const named = (wanted?: string): Definition<unknown> | undefined => definitions.find((one) => one.name === wanted);
     const definition = named(name) ?? named(RENAMED.get(name));
     // What stands where a name should may be the rest of an argument, and so a credential.
-    const subject = /^\w+$/.test(name) ? `the ${kind} ${name}` : `a ${kind} with no readable name`;
+    if (!definition && !/^\w+$/.test(name)) {
+      const advice = 'Write Name=arguments, or name and args. A shortcut with commas needs a list item of its own.';
+      return { reason: `a ${kind} has no readable name`, advice };
+    }
+    const subject = `the ${kind} ${name}`;
     if (!definition) {
-      const drop = kind === 'filter' && /^\w+$/.test(name) ? `, or serve without it: --drop-filter ${name}` : '';
+      const drop = kind === 'filter' ? `, or serve without it: --drop-filter ${name}` : '';
       return { reason: `${subject} is unknown`, advice: `Write it as a plugin and pass --plugin${drop}.` };
     }
 
