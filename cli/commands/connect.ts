@@ -1,3 +1,6 @@
+import { ApiClient } from '../../core/store/kubernetes/api-client.ts';
+import { defaultAccess } from '../../core/store/kubernetes/default-access.ts';
+import { KubernetesStore } from '../../core/store/kubernetes/kubernetes-store.ts';
 import type { ResourceStore } from '../../core/store/resource-store.ts';
 
 export interface ClusterConnection {
@@ -5,10 +8,9 @@ export interface ClusterConnection {
   close(): Promise<void>;
 }
 
-/** The Kubernetes client costs a second and 80 MiB to load, so only commands that use a cluster load it. */
 export async function connect(namespace: string | undefined): Promise<ClusterConnection> {
-  const { ApiClient } = await import('../../core/store/kubernetes/api-client.ts');
-  const { KubernetesStore } = await import('../../core/store/kubernetes/kubernetes-store.ts');
-  const api = new ApiClient();
-  return { store: new KubernetesStore(api, namespace ?? api.defaultNamespace), close: () => api.close() };
+  const api = new ApiClient(defaultAccess);
+  // Asked for in any case, so that unusable credentials stop the command here.
+  const own = await api.defaultNamespace();
+  return { store: new KubernetesStore(api, namespace ?? own), close: () => api.close() };
 }

@@ -1,4 +1,3 @@
-import SwaggerParser from '@apidevtools/swagger-parser';
 import type { Limits } from '../../crds/config/limits.ts';
 import { exceededLimit, tooDeep } from './extent.ts';
 import { isObject, type JsonObject } from './json.ts';
@@ -28,6 +27,8 @@ export async function readDocument(text: string, limits: Limits, signal?: AbortS
   if (typeof info.version === 'number') info.version = String(info.version);
   document.info = { title: '', version: '', ...info };
   document.paths ??= {};
+  // Loaded here, because a proxy never needs it.
+  const { default: SwaggerParser } = await import('@apidevtools/swagger-parser');
   try {
     // Given a copy of the top level only: it would rewrite `servers` in place.
     const { openapi, swagger } = document;

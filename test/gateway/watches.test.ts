@@ -1,7 +1,6 @@
-import { writeFile } from 'node:fs/promises';
+import { readFile, writeFile } from 'node:fs/promises';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { KubeConfig } from '@kubernetes/client-node';
 import { expect } from 'chai';
 import { ApiClient } from '../../core/store/kubernetes/api-client.ts';
 import { KubernetesStore } from '../../core/store/kubernetes/kubernetes-store.ts';
@@ -53,12 +52,9 @@ describe('a watch of the Kubernetes store', () => {
   const untilNames = (...expected) => eventually(() => expect(names()).to.eql(expected));
 
   async function startWatching(timing) {
-    // As in a pod, where the client caches the file.
-    const user = { name: 'pod', authProvider: { name: 'tokenFile', config: { tokenFile } } };
-    const client = new ApiClient(() => {
-      const config = new KubeConfig();
-      config.loadFromClusterAndUser({ name: 'test', server: api.url, skipTLSVerify: true }, user);
-      return config;
+    const client = new ApiClient(async () => {
+      const headers = { authorization: `Bearer ${await readFile(tokenFile)}` };
+      return { server: api.url, headers, tls: {} };
     });
     const stop = new AbortController();
     onCleanUp(() => (stop.abort(), client.close()));

@@ -1,9 +1,9 @@
 import { generateKeyPairSync, randomUUID } from 'node:crypto';
 import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { KubeConfig } from '@kubernetes/client-node';
 import { ApiClient } from '../../core/store/kubernetes/api-client.ts';
 import { KubernetesStore } from '../../core/store/kubernetes/kubernetes-store.ts';
+import { plainKubeconfigAccess } from '../../core/store/kubernetes/plain-access.ts';
 import { definitions } from '../../crds/definitions.ts';
 import { customResourceDefinition } from '../../hack/generate/crd.ts';
 import { onCleanUp } from './clean-up.ts';
@@ -113,11 +113,7 @@ export async function startApiServer({ collectGarbage = false } = {}) {
     },
     /** A store for the test's own use. */
     store(namespace = 'default', timing) {
-      const api = new ApiClient(() => {
-        const config = new KubeConfig();
-        config.loadFromFile(adminKubeconfig);
-        return config;
-      });
+      const api = new ApiClient(() => plainKubeconfigAccess(adminKubeconfig));
       onCleanUp(() => api.close());
       return new KubernetesStore(api, namespace, timing);
     },

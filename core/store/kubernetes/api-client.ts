@@ -1,7 +1,7 @@
-import type { RequestOptions } from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { KubeConfig } from '@kubernetes/client-node';
+import { isDeepStrictEqual } from 'node:util';
 import { Pool, type Dispatcher } from 'undici';
+import type { ClusterAccess, ReadAccess } from './cluster-access.ts';
 
 export class ApiError extends Error {
   readonly status: number;
@@ -23,23 +23,20 @@ export interface ApiRequest {
 
 const ATTEMPTS_WHEN_THROTTLED = 4;
 const SILENCE_LIMIT = 30_000;
+const ACCESS_LIFETIME = 60_000;
 
-/**
- * Calls the API server over kept-alive connections. The official client supplies the address and credentials only:
- * its own calls open a TLS connection each.
- */
+/** Calls the API server over kept-alive connections. The official client's own calls open a TLS connection each. */
 export class ApiClient {
-  readonly #loadConfig: () => KubeConfig;
-  #config: KubeConfig;
-  #connection: { pool: Pool; identity: string } | undefined;
+  readonly #readAccess: ReadAccess;
+  #access: { value: Promise<ClusterAccess>; until: number } | undefined;
+  #connection: { pool: Pool; access: ClusterAccess } | undefined;
 
-  constructor(loadConfig: () => KubeConfig = defaultConfig) {
-    this.#loadConfig = loadConfig;
-    this.#config = loadConfig();
+  constructor(readAccess: ReadAccess) {
+    this.#readAccess = readAccess;
   }
 
-  get defaultNamespace(): string {
-    return this.#config.getContextObject(this.#config.getCurrentContext())?.namespace ?? 'default';
+  async defaultNamespace(): Promise<string> {
+    return (await this.#currentAccess()).namespace ?? 'default';
   }
 
   async json<T>(request: ApiRequest): Promise<T> {
@@ -53,8 +50,8 @@ export class ApiClient {
       if (statusCode < 300) return body;
       const error = new ApiError(statusCode, messageOf(await body.text()));
       if (statusCode === 401 && attempt === 1) {
-        // The token has probably been rotated, and the client caches its file for a minute.
-        this.#config = this.#loadConfig();
+        // The token has probably been rotated.
+        this.#access = undefined;
       } else if (statusCode === 429 && attempt < ATTEMPTS_WHEN_THROTTLED) {
         const seconds = Math.min(Number(headers['retry-after']) || 1, 10);
         await sleep(seconds * 1000, undefined, { signal: request.signal });
@@ -69,14 +66,12 @@ export class ApiClient {
   }
 
   async #send({ method, path, body, signal, silenceLimit }: ApiRequest): Promise<Dispatcher.ResponseData> {
-    const options: RequestOptions = {};
-    await this.#config.applyToHTTPSOptions(options);
-    const server = new URL(this.#config.getCurrentCluster()?.server ?? '');
-    return this.#poolFor(server, options).request({
+    const access = await this.#currentAccess();
+    return this.#poolFor(access).request({
       method,
-      path: server.pathname.replace(/\/$/, '') + path,
+      path: new URL(access.server).pathname.replace(/\/$/, '') + path,
       headers: {
-        ...(options.headers as Record<string, string> | undefined),
+        ...access.headers,
         accept: 'application/json',
         'content-type': method === 'PATCH' ? 'application/apply-patch+yaml' : 'application/json',
         'user-agent': 'dynamic-gateway',
@@ -88,26 +83,24 @@ export class ApiClient {
     });
   }
 
-  /** A new pool only when the server or the client certificate has changed. */
-  #poolFor({ origin }: URL, { ca, cert, key, servername, rejectUnauthorized }: RequestOptions): Pool {
-    const identity = [origin, ca, cert].flat().join();
-    if (this.#connection?.identity !== identity) {
-      void this.#connection?.pool.close();
-      const connect = { ca, cert, key, servername, rejectUnauthorized, timeout: 5000 };
-      this.#connection = { identity, pool: new Pool(origin, { connect, allowH2: false, keepAliveTimeout: 30_000 }) };
+  #currentAccess(): Promise<ClusterAccess> {
+    if (!this.#access || Date.now() > this.#access.until) {
+      this.#access = { value: this.#readAccess(), until: Date.now() + ACCESS_LIFETIME };
+      this.#access.value.catch(() => (this.#access = undefined));
     }
-    return this.#connection.pool;
+    return this.#access.value;
   }
-}
 
-function defaultConfig(): KubeConfig {
-  const config = new KubeConfig();
-  config.loadFromDefault();
-  // With nothing to go on, the client makes up a context that points at localhost:8080, the proxy's own port.
-  if (config.getCurrentContext() === 'loaded-context' || !config.getCurrentCluster()) {
-    throw new Error('no cluster is configured. Set KUBECONFIG, or use "dynamic-gateway run" to work without one');
+  /** A new pool only when the server or a certificate has changed. */
+  #poolFor(access: ClusterAccess): Pool {
+    const known = this.#connection;
+    if (known?.access.server === access.server && isDeepStrictEqual(known.access.tls, access.tls)) return known.pool;
+    void known?.pool.close();
+    const connect = { ...access.tls, timeout: 5000 };
+    const pool = new Pool(new URL(access.server).origin, { connect, allowH2: false, keepAliveTimeout: 30_000 });
+    this.#connection = { pool, access };
+    return pool;
   }
-  return config;
 }
 
 /** The server reads an apply as YAML, which refuses or rewrites these characters unless they are escaped. */
