@@ -32,9 +32,11 @@ export function describeImage(testbed) {
     setUp(async () => {
       useEnvironment({ ...testbed.docker.env, TESTCONTAINERS_RYUK_DISABLED: 'true' });
       const { GenericContainer } = await import('testcontainers');
-      image = await GenericContainer.fromDockerfile(ROOT)
-        .withBuildArgs({ BASE_IMAGE })
-        .build(IMAGE, { deleteOnExit: false });
+      [image] = await Promise.all([
+        GenericContainer.fromDockerfile(ROOT).withBuildArgs({ BASE_IMAGE }).build(IMAGE, { deleteOnExit: false }),
+        // For the next stage: the two pack their contexts differently, so they share no cached layers.
+        testbed.shell('make image'),
+      ]);
 
       app = await startApp();
       const { host, port } = await testbed.sandbox.publish(app);
