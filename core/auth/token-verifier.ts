@@ -29,6 +29,8 @@ export interface VerifiedToken {
 const LONGEST_CACHED = 60_000;
 export const CACHED_TOKENS = 20_000;
 const CACHED_CHARACTERS = 16 * 1024 * 1024;
+// The end of its signature tells a token from others, and is quicker to hash than all of it.
+const KEY_LENGTH = 32;
 
 /** Verifies bearer tokens. New settings or secrets get a new verifier, and with it an empty cache. */
 export class TokenVerifier {
@@ -36,7 +38,7 @@ export class TokenVerifier {
   readonly #verified = new LRUCache<string, { verified: VerifiedToken; until: number }>({
     max: CACHED_TOKENS,
     maxSize: CACHED_CHARACTERS,
-    sizeCalculation: (_, token) => token.length,
+    sizeCalculation: ({ verified }) => verified.token.length,
   });
 
   constructor(issuers: readonly Issuer[]) {
@@ -45,8 +47,8 @@ export class TokenVerifier {
 
   /** Answers at once for a token that it has verified lately: a verification costs as much as forwarding does. */
   verify(token: string): VerifiedToken | Promise<VerifiedToken | TokenFailure> {
-    const cached = this.#verified.get(token);
-    return cached && Date.now() < cached.until ? cached.verified : this.#verifyAnew(token);
+    const cached = this.#verified.get(token.slice(-KEY_LENGTH));
+    return cached?.verified.token === token && Date.now() < cached.until ? cached.verified : this.#verifyAnew(token);
   }
 
   async #verifyAnew(token: string): Promise<VerifiedToken | TokenFailure> {
@@ -56,7 +58,7 @@ export class TokenVerifier {
       if (typeof result !== 'string') {
         const verified = { name: result.sub, claims: result, token };
         const until = Math.min(Date.now() + LONGEST_CACHED, (result.exp ?? Infinity) * 1000);
-        this.#verified.set(token, { verified, until });
+        this.#verified.set(token.slice(-KEY_LENGTH), { verified, until });
         return verified;
       }
       if (TOKEN_FAILURES.indexOf(result) > TOKEN_FAILURES.indexOf(failure)) failure = result;

@@ -21,6 +21,7 @@ export function serverOptions({ keepAliveTimeout, headersTimeout }: ListenerTime
     // A large upload may take any time, as long as it keeps moving.
     requestTimeout: 0,
     shouldUpgradeCallback: isWebSocket,
+    optimizeEmptyRequests: true,
   };
 }
 

@@ -7,6 +7,7 @@ import { parsePath } from '../../core/routing/paths/request-path.ts';
 import type { RouteTable } from '../../core/routing/table/route-table.ts';
 import type { Pipeline } from '../pipeline.ts';
 import { problemReply } from '../problem.ts';
+import { endOfTurn } from './end-of-turn.ts';
 import { clientOf, readRequest } from './incoming.ts';
 import { writeReply } from './outgoing.ts';
 import { openTunnel } from './tunnel.ts';
@@ -84,7 +85,9 @@ export async function handleRequest(
     const serving = context.serving();
     if (!serving) throw new GatewayError(503, 'no_config', 'The gateway has no valid GatewayConfig');
     exchange = openExchange(id, incoming, outgoing, isWebSocket, serving);
-    send((reply = await serving.pipeline.handle(exchange)));
+    reply = await serving.pipeline.handle(exchange);
+    await endOfTurn();
+    send(reply);
   } catch (cause) {
     error = cause instanceof GatewayError ? cause : new GatewayError(500, 'internal', 'The gateway failed', { cause });
     if (reply) discard(reply);

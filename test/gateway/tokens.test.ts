@@ -72,6 +72,14 @@ describe('bearer tokens', () => {
       });
     });
 
+    it('refuses changed claims under the signature of a token that it has cached', async () => {
+      const token = await key.sign(claims);
+      expect((await gateway.request('/orders', { token })).status).to.equal(200);
+      expect((await gateway.request('/orders', { token: await withClaims(token, { sub: 'admin' }) })).status).to.equal(
+        401,
+      );
+    });
+
     it('refuses two Authorization headers, since the app might read the unchecked one', async () => {
       const authorization = [`Bearer ${await key.sign(claims)}`, `Bearer ${await stranger.sign(claims)}`];
       expect((await gateway.request('/orders', { headers: { authorization } })).status).to.equal(401);
