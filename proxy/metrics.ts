@@ -12,7 +12,9 @@ export interface MetricSources {
 
 interface RouteCounts {
   app: string;
-  byStatus: Map<number, number>;
+  /** Replies with 200, which most are. It spares them a lookup. */
+  ok: number;
+  others?: Map<number, number>;
 }
 
 const UNROUTED = '';
@@ -35,8 +37,9 @@ export class ProxyMetrics {
       registers,
       collect: () => {
         requests.reset();
-        for (const [route, { app, byStatus }] of this.#requests) {
-          for (const [status, count] of byStatus) requests.inc({ route, app, status }, count);
+        for (const [route, { app, ok, others = [] }] of this.#requests) {
+          if (ok > 0) requests.inc({ route, app, status: 200 }, ok);
+          for (const [status, count] of others) requests.inc({ route, app, status }, count);
         }
       },
     });
@@ -62,10 +65,11 @@ export class ProxyMetrics {
     const app = exchange?.route?.target.name ?? UNROUTED;
     let counts = this.#requests.get(id);
     if (counts?.app !== app) {
-      this.#requests.set(id, (counts = { app, byStatus: new Map() }));
+      this.#requests.set(id, (counts = { app, ok: 0, others: undefined }));
       this.#timedApps.add(app);
     }
-    counts.byStatus.set(status, (counts.byStatus.get(status) ?? 0) + 1);
+    if (status === 200) counts.ok++;
+    else (counts.others ??= new Map<number, number>()).set(status, (counts.others.get(status) ?? 0) + 1);
     if (status !== 101) this.#latency.observe({ app }, seconds);
   }
 

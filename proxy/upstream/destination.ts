@@ -22,6 +22,7 @@ export class Destination {
   lastRouteId = '';
   readonly #rosterOptions: RosterOptions;
   #settings: Settings;
+  #services: RouteTable['services'] | undefined;
   #roster: Roster | undefined;
 
   constructor(name: string, settings: Settings, rosterOptions: RosterOptions) {
@@ -38,6 +39,8 @@ export class Destination {
   /** Catches up with the table that is being served. A request that began under an older one changes nothing. */
   follow({ settings, services }: RouteTable): void {
     if (settings !== this.#settings) this.#configure(settings);
+    if (services === this.#services) return;
+    this.#services = services;
     const service = services.get(this.name);
     if (service !== this.#roster?.service) this.#list(service);
   }

@@ -34,6 +34,11 @@ export async function onLoadCore(work) {
   }
 }
 
+/** Lets these processes run only when nothing else wants to, so that their pauses are not measured as latency. */
+export function yieldTheCore(pids) {
+  for (const pid of pids) execFileSync('chrt', ['--all-tasks', '--idle', '--pid', '0', `${pid}`]);
+}
+
 function withChildren(pid) {
   return [pid, ...read(`/proc/${pid}/task/${pid}/children`).split(' ').filter(Boolean)];
 }

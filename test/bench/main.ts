@@ -14,7 +14,7 @@ const FULL = {
   rounds: 3,
   seconds: 8,
   latencySeconds: 5,
-  warmUp: 5,
+  warmUp: 10,
   springWarmUp: 90,
   manyRoutes: 10_000,
   clusterSizes: [1000, 10_000],

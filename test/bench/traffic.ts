@@ -5,7 +5,7 @@ import { request } from '../support/http.ts';
 import { discoveredApp, gatewayConfig, secret } from '../support/resources.ts';
 import { installation, untilServing } from './installation.ts';
 import { atRate, FIXED_RATE, saturate, tailLatency, VoidRound } from './load.ts';
-import { ON_GATEWAY_CORE, peakMebibytes } from './machine.ts';
+import { ON_GATEWAY_CORE, peakMebibytes, yieldTheCore } from './machine.ts';
 import { startUpstream } from './nginx.ts';
 import { startExpress, startNginxProxy, startSpringGateway, startTraefik } from './peers.ts';
 import { medians } from './statistics.ts';
@@ -76,6 +76,7 @@ async function cases(plan) {
     startApiServer(),
     identityProvider(),
   ]);
+  yieldTheCore(cluster.pids);
   const tokens = await provider.tokens(USERS);
   const work = (routes) => ({ routes, upstream, cluster, pem: provider.pem, token: tokens[0] });
   const standard = async (startGateway, routes, rest) => ({

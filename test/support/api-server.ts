@@ -59,7 +59,7 @@ export async function startApiServer({ collectGarbage = false } = {}) {
       JSON.stringify({ apiVersion: 'v1', kind: 'List', items: resources }),
     );
 
-  start('etcd', [
+  const database = start('etcd', [
     `--data-dir=${file('etcd')}`,
     `--listen-client-urls=${etcd}`,
     `--advertise-client-urls=${etcd}`,
@@ -98,6 +98,7 @@ export async function startApiServer({ collectGarbage = false } = {}) {
   return {
     server,
     ca,
+    pids: [database.pid, apiServer.pid],
     /** For the product. Its writes are what `writes` reports. */
     kubeconfig,
     adminKubeconfig,

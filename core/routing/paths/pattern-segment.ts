@@ -1,4 +1,5 @@
 import { DefinitionError } from '../definition-error.ts';
+import { interned } from '../interned.ts';
 import { JavaRegex } from '../java-regex.ts';
 
 /** What stands between two slashes of a path pattern. */
@@ -15,13 +16,15 @@ export type PatternSegment =
 
 const VARIABLE_NAME = /^[\p{L}_$][\p{L}\p{N}_$-]*$/u;
 
+const sharedSegment = interned(parseSegment);
+
 export function parseSegments(pattern: string): PatternSegment[] {
   const segments: string[][] = [];
   for (const token of tokenize(pattern)) {
     if (token === '/') segments.push([]);
     else segments.at(-1)?.push(token);
   }
-  return segments.map(parseSegment);
+  return segments.map((tokens) => sharedSegment(tokens.join('')));
 }
 
 export function namesOf(segment: PatternSegment): string[] {
@@ -53,11 +56,11 @@ function closingBrace(pattern: string, open: number): number {
   throw new DefinitionError('a "{" is not closed');
 }
 
-function parseSegment(tokens: string[]): PatternSegment {
-  const text = tokens.join('');
+function parseSegment(text: string): PatternSegment {
   if (!/[*?{]/.test(text)) return { kind: 'literal', text };
   if (text === '*') return { kind: 'wildcard' };
   if (text === '**') return { kind: 'rest', name: undefined };
+  const tokens = tokenize(text);
   if (tokens.length === 1 && text.startsWith('{*')) return { kind: 'rest', name: checkedName(text.slice(2, -1)) };
   if (tokens.length === 1 && /^\{[^:]*$/.test(text)) return { kind: 'variable', name: checkedName(text.slice(1, -1)) };
   return parseRegexSegment(tokens);

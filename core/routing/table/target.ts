@@ -1,4 +1,5 @@
 import { DefinitionError } from '../definition-error.ts';
+import { interned } from '../interned.ts';
 import { urlText } from '../template.ts';
 
 /** Where a route sends its requests. The name is what errors and metrics call it. */
@@ -8,7 +9,9 @@ export type Target =
   | { kind: 'forward'; name: string; path: string }
   | { kind: 'none'; name: string };
 
-export function parseTarget(uri: string): Target {
+export const parseTarget = interned(readTarget);
+
+function readTarget(uri: string): Target {
   const app = /^lb:(?:(https?|wss?):)?\/\/([^/?#]+)/i.exec(uri);
   if (app) {
     const [, scheme = '', name = ''] = app;
