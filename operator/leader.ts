@@ -5,6 +5,7 @@ import { specChanged } from '../crds/resource.ts';
 import { messageOf } from '../core/process/errors.ts';
 import type { Log } from '../core/process/log.ts';
 import type { Catalog } from '../core/routing/catalog.ts';
+import { headerSecretRefs } from '../core/routing/filters/secret-header.ts';
 import { compileSettings, type ActiveConfig, type Settings } from '../core/routing/table/settings.ts';
 import type { TableBuilder } from '../core/routing/table/table-builder.ts';
 import { feedTables, type TableConsumer } from '../core/routing/table/table-feed.ts';
@@ -115,7 +116,10 @@ export class Leader implements Term, TableConsumer {
   }
 
   prepare({ spec }: Settings): Promise<void> {
-    return this.secrets.load({ ...spec, routes: undefined, defaultFilters: undefined });
+    return this.secrets.load([
+      { ...spec, routes: undefined, defaultFilters: undefined },
+      { headerSecretRefs: headerSecretRefs(spec) },
+    ]);
   }
 
   swap(builder: TableBuilder | undefined, config: ActiveConfig | undefined): void {

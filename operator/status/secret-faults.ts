@@ -4,10 +4,12 @@ import { keyFaults } from '../../core/auth/issuers.ts';
 import { clientTls } from '../../core/network/connector.ts';
 import { serverCertificate } from '../../core/network/server-certificate.ts';
 import { messageOf } from '../../core/process/errors.ts';
+import { headerSecretRefs } from '../../core/routing/filters/secret-header.ts';
 import type { ReadSecret } from '../../core/store/secrets.ts';
 
 /** Tries each Secret the way its user will. The proxy cannot write status, so the operator speaks for it. */
-export function secretFaults({ jwt, eureka, redis, tls, upstream }: GatewayConfigSpec, read: ReadSecret): Fault[] {
+export function secretFaults(spec: GatewayConfigSpec, read: ReadSecret): Fault[] {
+  const { jwt, eureka, redis, tls, upstream } = spec;
   const tryOut = (path: FieldPath, use: () => unknown): Fault[] => {
     try {
       use();
@@ -30,5 +32,6 @@ export function secretFaults({ jwt, eureka, redis, tls, upstream }: GatewayConfi
       tryOut(['tls', 'certificateSecretRefs', index], () => serverCertificate(name, read)),
     ),
     ...tryOut(['upstream', 'tls'], () => clientTls(upstream.tls, read)),
+    ...headerSecretRefs(spec).flatMap((reference) => tryOut(['SetRequestHeaderFromSecret'], () => read(reference))),
   ];
 }

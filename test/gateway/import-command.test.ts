@@ -6,7 +6,7 @@ import { eventually } from '../support/eventually.ts';
 import { startGateway } from '../support/gateway.ts';
 import { A_ROUTE, importGateway, resourcesOf } from '../support/importer.ts';
 import { freePort, ROOT, runCli, temporaryFolder } from '../support/processes.ts';
-import { dynamicRoute, secret } from '../support/resources.ts';
+import { dynamicRoute, readyOf, secret } from '../support/resources.ts';
 
 async function folderWith(files) {
   const cwd = await temporaryFolder();
@@ -112,6 +112,18 @@ describe('an imported gateway', () => {
         await gateway.store.apply(secret('gateway-headers', data));
         await eventually(async () => expect(await sent()).to.equal(expected));
       }
+    });
+
+    it('names a missing Secret in status, until it is there', async () => {
+      const filter = {
+        name: 'SetRequestHeaderFromSecret',
+        args: { name: 'X-Key', valueSecretRef: { name: 'keys', key: 'a' } },
+      };
+      const { store } = await startGateway({ routes: [{ ...A_ROUTE, filters: [filter] }] }, { operator: true });
+      const ready = async () => readyOf(await store.get('GatewayConfig', 'main'));
+      await eventually(async () => expect((await ready()).message).to.contain('Secret "keys" does not exist'));
+      await store.apply(secret('keys', { a: 'value' }));
+      await eventually(async () => expect(await ready()).to.include({ status: 'True' }));
     });
 
     it('lets no route outside the GatewayConfig send a Secret', async () => {
