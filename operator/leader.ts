@@ -226,14 +226,16 @@ export class Leader implements Term, TableConsumer {
     // Until the first poll, the last leader's word stands.
     const unpolled = this.registry.health.state === 'unpolled' && this.builder && isCurrent(config);
     if (unpolled || specChanged(config, active.resource)) return undefined;
+    // Counts that are about to change again are not worth a write each.
+    const counted = this.writer.hasBacklog ? config.status : undefined;
     return activeStatus(config, {
       active,
       registry: this.registry.health,
       secretFaults: this.#secretFaults,
       sourceProblems: [...this.#sources.values()].flatMap(({ problems }) => problems),
       services: this.builder?.table.services,
-      apps: this.resources.apps.size,
-      routes: this.builder?.table.routes.size ?? 0,
+      apps: counted?.apps ?? this.resources.apps.size,
+      routes: counted?.routes ?? this.builder?.table.routes.size ?? 0,
     });
   }
 }

@@ -23,6 +23,11 @@ export class Writer {
     this.#signal = signal;
   }
 
+  /** Whether routes are waiting for their turn to be written. */
+  get hasBacklog(): boolean {
+    return this.#queue.sizeBy({ priority: Priority.routes }) > 0;
+  }
+
   async apply<R extends DiscoveredApp | DynamicRoute>(desired: R): Promise<R> {
     const mirror = this.#mirrorOf(desired);
     const existing = mirror.get(desired.metadata.name) as R | undefined;
@@ -99,7 +104,8 @@ function sameJson(ours: unknown, stored: unknown): boolean {
 
 /** Without unset fields, and without the halves of surrogate pairs that JSON can hold but the API server cannot. */
 function asStored<T>(value: T): T {
-  return JSON.parse(JSON.stringify(value), (_, member: unknown) =>
-    typeof member === 'string' ? member.toWellFormed() : member,
-  ) as T;
+  const json = JSON.stringify(value);
+  const wellFormed = (_: string, member: unknown): unknown =>
+    typeof member === 'string' ? member.toWellFormed() : member;
+  return JSON.parse(json, json.includes('\\ud') ? wellFormed : undefined) as T;
 }
