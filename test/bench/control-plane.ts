@@ -1,12 +1,14 @@
+import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Pool } from 'undici';
+import { endpointRoutes } from '../../operator/desired/routes.ts';
 import { startApiServer } from '../support/api-server.ts';
 import { startApp } from '../support/apps.ts';
 import { onCleanUp, withCleanUp } from '../support/clean-up.ts';
 import { startRegistry } from '../support/eureka.ts';
 import { eventually } from '../support/eventually.ts';
 import { list } from '../support/gateway.ts';
-import { gatewayConfig } from '../support/resources.ts';
+import { discoveredApp, gatewayConfig } from '../support/resources.ts';
 import { installation, untilServing } from './installation.ts';
 import { peakMebibytes } from './machine.ts';
 import { median, medians, millisecondsOf, percentile } from './statistics.ts';
@@ -20,7 +22,7 @@ export async function measureControlPlane(plan, tell) {
   const results = {};
   for (const size of plan.clusterSizes) {
     const rounds = [];
-    while (rounds.length < plan.rounds) {
+    while (rounds.length < plan.clusterRounds) {
       rounds.push(await withCleanUp(() => measureRound(size, plan)));
       tell(
         `round ${rounds.length}, ${size} routes: ${JSON.stringify(rounds.at(-1), (_, value) => value.toFixed?.(1) ?? value)}`,
@@ -45,7 +47,8 @@ async function measureRound(size, plan) {
   for (const app of apps) await app.register();
 
   const bare = await installation(cluster);
-  const bareApplies = await millisecondsOf(() => bare.applyAll(endpoints(size).map(routeOf)));
+  const generated = asGenerated(endpoints(size));
+  const bareApplies = await millisecondsOf(() => bare.applyAll(generated));
 
   const { store, startOperator, startProxy } = await installation(cluster);
   const [operator, proxy] = await Promise.all([startOperator(), startProxy()]);
@@ -73,6 +76,18 @@ async function measureRound(size, plan) {
     proxyStart,
     operatorMemory: peakMebibytes(operator.pid),
   };
+}
+
+/** With the labels and the owner that the operator gives its routes. */
+function asGenerated(all) {
+  return [...Map.groupBy(all, ({ app }) => app)].flatMap(([name, own]) => {
+    const app = discoveredApp(name.toUpperCase(), []);
+    app.metadata.uid = randomUUID();
+    return endpointRoutes(
+      app,
+      own.map((one) => routeOf(one).spec.endpoint),
+    );
+  });
 }
 
 function untilAllHaveStatus(store, size) {

@@ -1,27 +1,36 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Pool } from 'undici';
 import { output, temporaryFolder } from '../support/processes.ts';
 import { cpuMicroseconds } from './machine.ts';
-import { millisecondsOf, percentile } from './statistics.ts';
 
 export const CONNECTIONS = 64;
 export const FIXED_RATE = 1000;
 
 export class VoidRound extends Error {}
 
-/** As many requests as the gateway takes, from wrk. */
-export async function saturate({ url, pid }, { requests, bodyBytes = 0 }, seconds) {
+async function runWrk({ url, pid }, { requests, bodyBytes = 0 }, seconds, meanPause) {
   const file = join(await temporaryFolder(), 'requests');
   await writeFile(file, requests.map(({ path, token }) => `${path} ${token}\n`).join(''));
   const flags = ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '--timeout', '60s'];
   const script = ['-s', join(import.meta.dirname, 'requests.lua')];
   const cpuBefore = cpuMicroseconds(pid);
-  const report = await output('wrk', [...flags, ...script, url, '--', file, `${bodyBytes}`]);
-  const { replies, microseconds, failures } = JSON.parse(report.trim().split('\n').at(-1));
+  const report = await output('wrk', [...flags, ...script, url, '--', file, bodyBytes, meanPause]);
+  const { replies, microseconds, failures, p99 } = JSON.parse(report.trim().split('\n').at(-1));
   if (failures > 0) throw new VoidRound(`${failures} requests failed`);
-  return { perSecond: (replies / microseconds) * 1e6, cpu: (cpuMicroseconds(pid) - cpuBefore) / replies };
+  return { perSecond: (replies / microseconds) * 1e6, cpu: (cpuMicroseconds(pid) - cpuBefore) / replies, p99 };
+}
+
+/** As many requests as the gateway takes. */
+export async function saturate(gateway, load, seconds) {
+  const { perSecond, cpu } = await runWrk(gateway, load, seconds, 0);
+  return { perSecond, cpu };
+}
+
+/** The 99th percentile of latency in milliseconds, with requests at random moments. Nothing if it fell behind. */
+export async function tailLatency(gateway, load, seconds) {
+  const { perSecond, p99 } = await runWrk(gateway, load, seconds, (CONNECTIONS / FIXED_RATE) * 1000);
+  return perSecond > FIXED_RATE * 0.85 ? p99 : undefined;
 }
 
 /** Calls `act` so many times a second, whether or not earlier calls have finished, and gives all results. */
@@ -37,22 +46,4 @@ export async function atRate(perSecond, seconds, act) {
     if (status === 'rejected') throw reason;
     return value;
   });
-}
-
-/** The 99th percentile of latency, in milliseconds, at a rate that a slow reply does not hold back. */
-export async function tailLatency({ url }, { requests }, seconds) {
-  const pool = new Pool(url, { connections: CONNECTIONS });
-  const send = async (index) => {
-    const { path, token } = requests[index % requests.length];
-    const headers = { authorization: `Bearer ${token}` };
-    const { statusCode, body } = await pool.request({ method: 'GET', path, headers });
-    await body.dump();
-    if (statusCode > 299) throw new VoidRound(`a request got ${statusCode}`);
-  };
-  try {
-    await Promise.all(Array.from({ length: CONNECTIONS }, (_, index) => send(index)));
-    return percentile(await atRate(FIXED_RATE, seconds, (index) => millisecondsOf(() => send(index))), 0.99);
-  } finally {
-    await pool.destroy();
-  }
 }

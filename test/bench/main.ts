@@ -11,9 +11,10 @@ import { medians } from './statistics.ts';
 import { measureTraffic } from './traffic.ts';
 
 const FULL = {
-  rounds: 3,
-  seconds: 8,
-  latencySeconds: 5,
+  rounds: 7,
+  clusterRounds: 3,
+  seconds: 3,
+  latencySeconds: 2,
   warmUp: 10,
   springWarmUp: 90,
   manyRoutes: 10_000,
@@ -23,8 +24,9 @@ const FULL = {
 };
 const SMOKE = {
   rounds: 1,
+  clusterRounds: 1,
   seconds: 1,
-  latencySeconds: 0.5,
+  latencySeconds: 1,
   warmUp: 1,
   springWarmUp: 2,
   manyRoutes: 100,
@@ -55,7 +57,8 @@ const command = new Command('make bench')
   .description('Measures the built gateway beside its peers, and prints Markdown. See docs/performance.md.')
   .addOption(new Option('--only <parts...>', 'measure just these').choices(Object.keys(PARTS)))
   .option('--cases <keys...>', 'of the traffic cases, run just these')
-  .option('--rounds <count>', 'rounds of each measurement', Number)
+  .option('--rounds <count>', 'rounds of traffic and of the table', Number)
+  .option('--cluster-rounds <count>', 'rounds of the control plane', Number)
   .option('--smoke', 'tiny sizes, to see that it runs; the figures mean nothing')
   .option('--chart <file>', 'write the throughput chart there')
   .parse();

@@ -1,4 +1,5 @@
 -- For wrk: sends the `path token` lines of a file in turn, and reports one line of JSON.
+-- Arguments: the file, the size of a POST body or 0, and each connection's mean pause in milliseconds or 0.
 local requests, sent, threads = {}, 0, {}
 refused = 0
 
@@ -7,7 +8,10 @@ function setup(thread)
 end
 
 function init(args)
-  local file, bodyBytes = args[1], tonumber(args[2])
+  local file, bodyBytes, meanPause = args[1], tonumber(args[2]), tonumber(args[3])
+  if meanPause > 0 then
+    delay = function() return math.floor(-meanPause * math.log(1 - math.random())) end
+  end
   local body = bodyBytes > 0 and string.rep("x", bodyBytes) or nil
   for line in io.lines(file) do
     local path, token = line:match("(%S+) (%S+)")
@@ -25,8 +29,9 @@ function response(status)
   if status < 200 or status > 299 then refused = refused + 1 end
 end
 
-function done(summary)
+function done(summary, latency)
   local errors = summary.errors
   local failures = threads[1]:get("refused") + errors.connect + errors.read + errors.write + errors.timeout
-  print(string.format('{"replies":%d,"microseconds":%d,"failures":%d}', summary.requests, summary.duration, failures))
+  local format = '{"replies":%d,"microseconds":%d,"failures":%d,"p99":%f}'
+  print(string.format(format, summary.requests, summary.duration, failures, latency:percentile(99) / 1000))
 end

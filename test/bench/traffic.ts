@@ -4,7 +4,7 @@ import { startRegistry } from '../support/eureka.ts';
 import { request } from '../support/http.ts';
 import { discoveredApp, gatewayConfig, secret } from '../support/resources.ts';
 import { installation, untilServing } from './installation.ts';
-import { atRate, FIXED_RATE, saturate, tailLatency, VoidRound } from './load.ts';
+import { atRate, saturate, tailLatency, VoidRound } from './load.ts';
 import { ON_GATEWAY_CORE, peakMebibytes, yieldTheCore } from './machine.ts';
 import { startUpstream } from './nginx.ts';
 import { startExpress, startNginxProxy, startSpringGateway, startTraefik } from './peers.ts';
@@ -64,8 +64,7 @@ async function measureRound(one, { seconds, latencySeconds }) {
   const saturated = await saturate(gateway, one, seconds);
   if (throughputOnly) return saturated;
   const memory = peakMebibytes(gateway.pid);
-  const keepsUp = saturated.perSecond > FIXED_RATE;
-  return { ...saturated, memory, p99: keepsUp ? await tailLatency(gateway, one, latencySeconds) : undefined };
+  return { ...saturated, memory, p99: await tailLatency(gateway, one, latencySeconds) };
 }
 
 /** Each case starts what it needs, and gives a gateway and the requests to send to it. */
