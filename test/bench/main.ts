@@ -11,12 +11,13 @@ import { medians } from './statistics.ts';
 import { measureTraffic } from './traffic.ts';
 
 const FULL = {
-  rounds: 7,
+  rounds: 5,
   clusterRounds: 3,
+  leadIn: 1,
   seconds: 3,
   latencySeconds: 2,
   warmUp: 10,
-  springWarmUp: 90,
+  springWarmUp: 150,
   manyRoutes: 10_000,
   clusterSizes: [1000, 10_000],
   tableSizes: [100, 1000, 10_000, 100_000],
@@ -25,6 +26,7 @@ const FULL = {
 const SMOKE = {
   rounds: 1,
   clusterRounds: 1,
+  leadIn: 0,
   seconds: 1,
   latencySeconds: 1,
   warmUp: 1,

@@ -54,8 +54,10 @@ async function validRound(one, plan, tell) {
   }
 }
 
-async function measureRound(one, { seconds, latencySeconds }) {
+async function measureRound(one, { leadIn, seconds, latencySeconds }) {
   const { gateway, change, throughputOnly } = one;
+  // It has been idle during the others' turns, and its caches have gone cold.
+  if (leadIn > 0) await saturate(gateway, one, leadIn);
   if (change) {
     const changes = atRate(CHANGES_PER_SECOND, latencySeconds, change);
     const [p99] = await Promise.all([tailLatency(gateway, one, latencySeconds), changes]);
@@ -85,7 +87,9 @@ async function cases(plan) {
   });
   const started = new Map();
   const ours = (own) => started.get(own.routes) ?? started.set(own.routes, startOurs(own)).get(own.routes);
-  const variant = async (changes) => ({ ...(await standard(ours, few)), throughputOnly: true, ...changes });
+  // In a process of their own, so that their memory is not counted against the standard case.
+  const fewForVariants = [...few];
+  const variant = async (changes) => ({ ...(await standard(ours, fewForVariants)), throughputOnly: true, ...changes });
   const under = (prefix) => spreadRequests([{ prefix }], tokens);
 
   return {
