@@ -86,6 +86,7 @@ function asGenerated(all) {
     return endpointRoutes(
       app,
       own.map((one) => routeOf(one).spec.endpoint),
+      [],
     );
   });
 }
