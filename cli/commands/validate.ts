@@ -4,6 +4,7 @@ import { describeFaults } from '../../crds/faults.ts';
 import type { Catalog } from '../../core/routing/catalog.ts';
 import { compileSettings } from '../../core/routing/table/settings.ts';
 import { configRouteId, TableBuilder } from '../../core/routing/table/table-builder.ts';
+import { count } from '../count.ts';
 import { checkManifests, type Manifest } from '../manifests/check.ts';
 import { readFiles } from '../manifests/files.ts';
 import { describeProblem } from '../manifests/problem.ts';
@@ -38,8 +39,4 @@ function faultsInCode(manifests: readonly Manifest[], catalog: Catalog): string[
     const { faults = [] } = builder.verdict(configRouteId(id, PLUGIN_SOURCE)) ?? {};
     return faults.length > 0 ? `route "${id}" of a plugin: ${describeFaults(faults)}` : [];
   });
-}
-
-function count(number: number, noun: string): string {
-  return `${number} ${noun}${number === 1 ? '' : 's'}`;
 }

@@ -31,10 +31,6 @@ export class Report {
   }
 }
 
-export function count(number: number, noun: string): string {
-  return `${number} ${noun}${number === 1 ? '' : 's'}`;
-}
-
 export function sentence(text: string): string {
   return /[.?]$/.test(text) ? text : `${text}.`;
 }

@@ -6,7 +6,6 @@ const tls = z.strictObject({
   caSecretRef: secretKeyRef.optional().describe('PEM certificates of a private CA to trust, besides the public ones.'),
   clientCertificateSecretRef: secretRef.optional().describe('A `kubernetes.io/tls` Secret for mutual TLS.'),
 });
-export type UpstreamTlsSettings = z.infer<typeof tls>;
 
 const count = z.int32().min(0);
 const positive = z.int32().min(1);
@@ -50,7 +49,6 @@ export const upstream = z.strictObject({
   breakFor: withDefault(perApp.breakFor, '5s'),
   retryBudgetPercent: withDefault(perApp.retryBudgetPercent, 20),
 });
-export type UpstreamSettings = z.infer<typeof upstream>;
 
 export const appUpstream = z.strictObject(perApp).partial();
 
