@@ -1,5 +1,5 @@
 import { Mirror } from './mirror.ts';
-import type { Kind, ResourceStore } from './resource-store.ts';
+import type { Kind, ResourceStore, WatchStart } from './resource-store.ts';
 
 /** The three kinds that both processes watch. */
 export class GatewayResources {
@@ -8,10 +8,11 @@ export class GatewayResources {
   readonly apps: Mirror<'DiscoveredApp'>;
 
   constructor(store: ResourceStore, onFailure: (kind: Kind, error: unknown) => void, signal: AbortSignal) {
-    const mirror = <K extends Kind>(kind: K): Mirror<K> =>
-      new Mirror(store, kind, (error) => onFailure(kind, error), signal);
+    const mirror = <K extends Kind>(kind: K, start?: WatchStart): Mirror<K> =>
+      new Mirror(store, kind, (error) => onFailure(kind, error), signal, start);
     this.configs = mirror('GatewayConfig');
-    this.routes = mirror('DynamicRoute');
+    // Only routes are many. The access rules and the instances are always read at their latest.
+    this.routes = mirror('DynamicRoute', 'cached');
     this.apps = mirror('DiscoveredApp');
   }
 

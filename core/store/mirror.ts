@@ -1,4 +1,4 @@
-import type { Kind, Resources, ResourceStore } from './resource-store.ts';
+import type { Kind, Resources, ResourceStore, WatchStart } from './resource-store.ts';
 
 export type ChangeListener<R> = (name: string, next: R | undefined, previous: R | undefined) => void;
 
@@ -13,7 +13,13 @@ export class Mirror<K extends Kind> {
   readonly #listeners = new Set<ChangeListener<Resources[K]>>();
   #watchedVersion = 0;
 
-  constructor(store: ResourceStore, kind: K, onFailure: (error: unknown) => void, signal: AbortSignal) {
+  constructor(
+    store: ResourceStore,
+    kind: K,
+    onFailure: (error: unknown) => void,
+    signal: AbortSignal,
+    start?: WatchStart,
+  ) {
     const { promise, resolve } = Promise.withResolvers<undefined>();
     const alive = (): void => {
       this.lastContact = Date.now();
@@ -34,6 +40,7 @@ export class Mirror<K extends Kind> {
       kind,
       { listed, alive, failed: onFailure, changed: (one) => hear(one, true), deleted: (one) => hear(one, false) },
       signal,
+      start,
     );
   }
 

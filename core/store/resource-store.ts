@@ -59,10 +59,16 @@ export interface WatchListener<R> {
   failed(error: unknown): void;
 }
 
+/**
+ * Where a watch's first list comes from. The API server's cache can be several times as fast. It may lag, but no more
+ * than the watch that follows, which is served from the same cache.
+ */
+export type WatchStart = 'latest' | 'cached';
+
 /** The resources of one namespace. A write that is given an aborted signal does not happen. */
 export interface ResourceStore {
   /** Reports to the listener until the signal aborts, and recovers from every failure by itself. */
-  watch<K extends Kind>(kind: K, listener: WatchListener<Resources[K]>, signal: AbortSignal): void;
+  watch<K extends Kind>(kind: K, listener: WatchListener<Resources[K]>, signal: AbortSignal, start?: WatchStart): void;
   get<K extends Kind>(kind: K, name: string, signal?: AbortSignal): Promise<Resources[K] | undefined>;
   /** Creates the resource or makes it so. Leaves its status alone. */
   apply<R extends AnyResource>(resource: R, signal?: AbortSignal): Promise<R>;

@@ -64,18 +64,23 @@ async function measureRound(size, plan) {
   const appJoins = [];
   for (const app of joining) appJoins.push(await listedToServed(app, registry, untilServed));
 
-  const bareList = await millisecondsOf(() => list(store, 'DynamicRoute'));
-  const proxyStart = await millisecondsOf(startProxy);
+  const starts = [];
+  while (starts.length < plan.starts) starts.push(await listAndStart(store, startProxy));
   return {
     bareApplies,
     fromEmpty,
     acceptedP50: median(accepted),
     acceptedP99: percentile(accepted, 0.99),
     appJoins: median(appJoins),
-    bareList,
-    proxyStart,
+    ...medians(starts),
     operatorMemory: peakMebibytes(operator.pid),
   };
+}
+
+/** The bare list is the fastest that the server offers: from its cache, as the proxy asks for it. */
+async function listAndStart(store, startProxy) {
+  const bareList = await millisecondsOf(() => list(store, 'DynamicRoute', 'cached'));
+  return { bareList, proxyStart: await withCleanUp(() => millisecondsOf(startProxy)) };
 }
 
 /** With the labels and the owner that the operator gives its routes. */

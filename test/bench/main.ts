@@ -22,6 +22,7 @@ const FULL = {
   clusterSizes: [1000, 10_000],
   tableSizes: [100, 1000, 10_000, 100_000],
   propagationSamples: 200,
+  starts: 5,
 };
 const SMOKE = {
   rounds: 1,
@@ -35,6 +36,7 @@ const SMOKE = {
   clusterSizes: [100],
   tableSizes: [100],
   propagationSamples: 5,
+  starts: 1,
   newTokens: 100,
 };
 

@@ -51,7 +51,7 @@ describe('a watch of the Kubernetes store', () => {
   const watching = () => eventually(() => expect(api.watches.size).to.equal(1));
   const untilNames = (...expected) => eventually(() => expect(names()).to.eql(expected));
 
-  async function startWatching(timing) {
+  async function startWatching(timing, start) {
     const client = new ApiClient(async () => {
       const headers = { authorization: `Bearer ${await readFile(tokenFile)}` };
       return { server: api.url, headers, tls: {} };
@@ -60,7 +60,7 @@ describe('a watch of the Kubernetes store', () => {
     onCleanUp(() => (stop.abort(), client.close()));
     const defaults = { watchSeconds: 60, relistInterval: 3_600_000, longestBackoff: 400 };
     const store = new KubernetesStore(client, 'default', { ...defaults, ...timing });
-    mirror = new Mirror(store, 'DynamicRoute', (error) => failures.push(error), stop.signal);
+    mirror = new Mirror(store, 'DynamicRoute', (error) => failures.push(error), stop.signal, start);
     await mirror.synced;
     mirror.onChange((name, next) => changes.push(`${next ? '+' : '-'}${name}`), stop.signal);
     await watching();
@@ -80,6 +80,25 @@ describe('a watch of the Kubernetes store', () => {
     for (let n = 0; n < 1200; n++) api.put(`route-${n}`);
     await startWatching();
     expect([mirror.size, api.lists]).to.eql([1202, 1]);
+  });
+
+  it('may take its first list from the cache, but no later page or list, which could lead back in time', async () => {
+    for (let n = 0; n < 600; n++) api.put(`route-${n}`);
+    api.faults.push(refuse(500));
+    await startWatching({}, 'cached');
+    api.faults.push(refuse(410));
+    api.cut();
+    await eventually(() => api.lists === 2 && api.watches.size === 1);
+    const lists = api.calls.filter(({ query }) => !query.has('watch'));
+    expect(lists.map(({ query }) => query.get('resourceVersion'))).to.eql(['0', '0', null, null, null]);
+  });
+
+  it('keeps what it has when a list breaks off', async () => {
+    await startWatching();
+    api.faults.push(refuse(410), (outgoing) => outgoing.end('{"metadata":{"resourceVersion":"9"},"items":['));
+    api.cut();
+    await eventually(() => api.lists === 2 && api.watches.size === 1);
+    expect([names(), changes]).to.eql([['a', 'b'], []]);
   });
 
   it('reads an event that is split inside a character', async () => {

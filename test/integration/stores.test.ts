@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import { gatewayConfigSpec } from '../../crds/gateway-config.ts';
 import { MemoryStore } from '../../core/store/memory-store.ts';
+import { Mirror } from '../../core/store/mirror.ts';
 import { requireApiServer, startApiServer } from '../support/api-server.ts';
 import { onCleanUp, setUp } from '../support/clean-up.ts';
 import { startDiscovery } from '../support/discovery.ts';
@@ -130,6 +131,21 @@ function behavesLikeAStore(create) {
     await store.apply(route('c'));
     await eventually(() => witness.heard.includes('changed c'));
     expect(heard).to.eql(expected);
+  });
+
+  it('misses no change when a watch starts from the cache in the midst of writes', async () => {
+    const names = Array.from({ length: 60 }, (_, index) => `route-${index}`);
+    await Promise.all(names.slice(0, 30).map((name) => store.apply(route(name))));
+    const stop = new AbortController();
+    onCleanUp(() => stop.abort());
+    const writes = names.map((name, index) =>
+      index < 10 ? store.delete('DynamicRoute', name) : store.apply(route(name)),
+    );
+    const mirror = new Mirror(store, 'DynamicRoute', expect.fail, stop.signal, 'cached');
+    await Promise.all(writes);
+    await eventually(() =>
+      expect([...mirror.values()].map(({ metadata }) => metadata.name)).to.have.members(names.slice(10)),
+    );
   });
 
   it('deletes a resource with the last of its owners, and what that owns in turn', async () => {

@@ -8,7 +8,7 @@ import { metric, request } from './http.ts';
 import { gatewayConfig, JWT_SECRET } from './resources.ts';
 
 /** Everything of one kind that a store holds now. */
-export function list(store, kind) {
+export function list(store, kind, start) {
   const done = new AbortController();
   return new Promise((resolve, reject) => {
     const ignore = () => {};
@@ -16,6 +16,7 @@ export function list(store, kind) {
       kind,
       { listed: resolve, changed: ignore, deleted: ignore, alive: ignore, failed: reject },
       done.signal,
+      start,
     );
   }).finally(() => done.abort());
 }

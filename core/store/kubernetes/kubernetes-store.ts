@@ -1,5 +1,13 @@
 import { API_VERSION } from '../../../crds/resource.ts';
-import type { AnyResource, CustomResource, Kind, Resources, ResourceStore, WatchListener } from '../resource-store.ts';
+import type {
+  AnyResource,
+  CustomResource,
+  Kind,
+  Resources,
+  ResourceStore,
+  WatchListener,
+  WatchStart,
+} from '../resource-store.ts';
 import { ApiError, type ApiClient, type ApiRequest } from './api-client.ts';
 import { DEFAULT_WATCH_TIMING, ListAndWatch, withoutManagedFields, type WatchTiming } from './list-and-watch.ts';
 
@@ -26,8 +34,13 @@ export class KubernetesStore implements ResourceStore {
     this.#timing = timing;
   }
 
-  watch<K extends Kind>(kind: K, listener: WatchListener<Resources[K]>, signal: AbortSignal): void {
-    void new ListAndWatch(this.#api, this.#collection(kind), listener, this.#timing).run(signal);
+  watch<K extends Kind>(
+    kind: K,
+    listener: WatchListener<Resources[K]>,
+    signal: AbortSignal,
+    start: WatchStart = 'latest',
+  ): void {
+    void new ListAndWatch(this.#api, this.#collection(kind), listener, this.#timing).run(start, signal);
   }
 
   get<K extends Kind>(kind: K, name: string, signal?: AbortSignal): Promise<Resources[K] | undefined> {

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Resource } from '../../../crds/resource.ts';
-import type { WatchListener } from '../resource-store.ts';
+import type { WatchListener, WatchStart } from '../resource-store.ts';
 import { ApiError, type ApiClient } from './api-client.ts';
+import { readList, type ListMetadata } from './list-reader.ts';
 
 export interface WatchTiming {
   /** The server ends each watch after this long, so a connection that stays silent for longer is dead. */
@@ -22,11 +23,6 @@ type WatchEvent<R> =
   | { type: 'ADDED' | 'MODIFIED' | 'DELETED' | 'BOOKMARK'; object: R }
   | { type: 'ERROR'; object: { code: number; message: string } };
 
-interface Page<R> {
-  metadata: { resourceVersion: string; continue?: string };
-  items: R[];
-}
-
 /** Keeps a listener current with one collection, through resets, silence, expired versions and restarts. */
 export class ListAndWatch<R extends Resource> {
   readonly #api: ApiClient;
@@ -44,13 +40,14 @@ export class ListAndWatch<R extends Resource> {
     this.#timing = timing;
   }
 
-  async run(signal: AbortSignal): Promise<void> {
+  async run(start: WatchStart, signal: AbortSignal): Promise<void> {
     const stopped = (): boolean => signal.aborted;
     for (let backoff = SHORTEST_BACKOFF; !stopped();) {
       const started = Date.now();
       try {
         if (this.#version === undefined || started - this.#listedAt > this.#timing.relistInterval) {
-          await this.#list(signal);
+          // A later list must not lead back to an older state than the listener has seen.
+          await this.#list(this.#listedAt === 0 ? start : 'latest', signal);
         }
         await this.#watch(signal);
       } catch (error) {
@@ -69,16 +66,18 @@ export class ListAndWatch<R extends Resource> {
     }
   }
 
-  async #list(signal: AbortSignal): Promise<void> {
+  async #list(start: WatchStart, signal: AbortSignal): Promise<void> {
     const resources: R[] = [];
-    let page: Page<R> | undefined;
+    let page: ListMetadata | undefined;
     do {
-      const query = new URLSearchParams({ limit: String(PAGE_SIZE), continue: page?.metadata.continue ?? '' });
-      page = await this.#api.json<Page<R>>({ method: 'GET', path: `${this.#path}?${query.toString()}`, signal });
-      resources.push(...page.items.map(withoutManagedFields));
-    } while (page.metadata.continue);
+      const query = new URLSearchParams({ limit: String(PAGE_SIZE) });
+      if (page?.continue) query.set('continue', page.continue);
+      else if (start === 'cached') query.set('resourceVersion', '0');
+      const body = await this.#api.open({ method: 'GET', path: `${this.#path}?${query.toString()}`, signal });
+      page = await readList(body, (item) => resources.push(withoutManagedFields(item as R)));
+    } while (page.continue);
     this.#listener.listed(resources);
-    this.#version = page.metadata.resourceVersion;
+    this.#version = page.resourceVersion;
     this.#listedAt = Date.now();
   }
 
