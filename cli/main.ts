@@ -1,12 +1,16 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { messageOf } from '../core/process/errors.ts';
-import { operatorCommand, proxyCommand } from './commands/cluster.ts';
-import { demoCommand } from './commands/demo.ts';
-import { explainCommand } from './commands/explain.ts';
-import { importCommand } from './commands/import.ts';
-import { runCommand } from './commands/run.ts';
-import { validateCommand } from './commands/validate.ts';
+
+const COMMANDS = new Map<string, () => Promise<Command>>([
+  ['demo', async () => (await import('./commands/demo.ts')).demoCommand()],
+  ['run', async () => (await import('./commands/run.ts')).runCommand()],
+  ['import', async () => (await import('./commands/import.ts')).importCommand()],
+  ['validate', async () => (await import('./commands/validate.ts')).validateCommand()],
+  ['explain', async () => (await import('./commands/explain.ts')).explainCommand()],
+  ['operator', async () => (await import('./commands/cluster.ts')).operatorCommand()],
+  ['proxy', async () => (await import('./commands/cluster.ts')).proxyCommand()],
+]);
 
 const { version, description } = createRequire(import.meta.url)('dynamic-gateway/package.json') as {
   version: string;
@@ -14,17 +18,9 @@ const { version, description } = createRequire(import.meta.url)('dynamic-gateway
 };
 
 const program = new Command('dynamic-gateway').description(description).version(version);
-for (const command of [
-  demoCommand,
-  runCommand,
-  importCommand,
-  validateCommand,
-  explainCommand,
-  operatorCommand,
-  proxyCommand,
-]) {
-  program.addCommand(command());
-}
+// Loading takes most of the time that a command needs to start, so the others are loaded only for help and errors.
+const named = COMMANDS.get(process.argv[2] ?? '');
+for (const load of named ? [named] : COMMANDS.values()) program.addCommand(await load());
 
 try {
   await program.parseAsync();

@@ -5,8 +5,8 @@ import { messageOf } from '../../core/process/errors.ts';
 import type { Log } from '../../core/process/log.ts';
 import { GatewayResources } from '../../core/store/gateway-resources.ts';
 import type { ResourceStore } from '../../core/store/resource-store.ts';
-import { startOperator, type OperatorOptions } from '../../operator/operator.ts';
-import { startProxy, type ProxyOptions } from '../../proxy/proxy.ts';
+import type { OperatorOptions } from '../../operator/operator.ts';
+import type { ProxyOptions } from '../../proxy/proxy.ts';
 import { onlineIssuers } from '../../proxy/token-issuers.ts';
 import { NO_PLUGINS, type Extensions } from '../plugins/extensions.ts';
 
@@ -48,8 +48,16 @@ export async function serve(options: ServeOptions): Promise<Served> {
   const resources = watchResources(store, log, registry, stopped.signal);
   const shared = { ...NO_PLUGINS, ...options, resources, registry };
 
-  const proxy = options.proxy && (await startProxy({ ...options.proxy, ...shared }));
-  const operator = options.operator && startOperator({ ...options.operator, ...shared, issuers: onlineIssuers(log) });
+  // Each process loads only its own part, while the API server is already at work on the first lists.
+  const proxy =
+    options.proxy && (await (await import('../../proxy/proxy.ts')).startProxy({ ...options.proxy, ...shared }));
+  const operator =
+    options.operator &&
+    (await import('../../operator/operator.ts')).startOperator({
+      ...options.operator,
+      ...shared,
+      issuers: onlineIssuers(log),
+    });
   const parts = [proxy, operator].filter((part) => part !== undefined);
   const isReady = (): boolean => parts.every((part) => part.isReady());
   const admin = await startAdminServer({

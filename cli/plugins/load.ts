@@ -6,7 +6,6 @@ import { check, describeFaults } from '../../crds/faults.ts';
 import { combine, type Extensions } from './extensions.ts';
 import { describeFailure } from './failure.ts';
 import { guardPlugin } from './guarded-plugin.ts';
-import { checkNames } from './names.ts';
 import { pluginShape, type Plugin } from './plugin.ts';
 
 const API = new URL(`api${extname(import.meta.url)}`, import.meta.url).href;
@@ -19,6 +18,8 @@ let resolving = false;
 export async function loadPlugins(modules: readonly string[]): Promise<Extensions> {
   const plugins: Plugin[] = [];
   for (const module of modules) {
+    // It brings the operator's sources along, which a proxy without plugins has no use for.
+    const { checkNames } = await import('./names.ts');
     try {
       plugins.push(guardPlugin(await importPlugin(module)));
       checkNames(plugins, combine(plugins));
