@@ -9,6 +9,8 @@ const SERVER_FLAGS = [
   '--heap-growing-percent=50',
   // Once a burst of requests has outlived a collection, all later ones would be allocated in the old generation.
   '--no-allocation-site-pretenuring',
+  // Its collections in a quiet spell throw the optimized code away, and the next burst would cost thrice the CPU.
+  '--no-memory-reducer',
 ];
 
 /** Starts Node anew, as the same process, since it takes these flags only at its start. Flags of the user's own win. */
