@@ -13,6 +13,7 @@ import type { Authenticator } from './authentication.ts';
 import { StoredDocuments } from './documents/stored-documents.ts';
 import { Gateway } from './gateway.ts';
 import { Listener, serverOptions, type ListenerTimeouts } from './http/listener.ts';
+import { settleObjectLayouts } from './http/object-layout.ts';
 import type { HandlerContext } from './http/request-handler.ts';
 import { requestLogger } from './request-log.ts';
 import { routesEndpoint } from './routes-endpoint.ts';
@@ -77,6 +78,7 @@ export async function startProxy(options: ProxyOptions): Promise<Proxy> {
       tracing?.end(outcome);
     },
   };
+  settleObjectLayouts();
   const server = createServer(serverOptions(options));
   const listener = new Listener(server, context);
   const tls = new TlsTermination(options, context);
