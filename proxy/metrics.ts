@@ -1,8 +1,10 @@
-import { Counter, Histogram, type Registry } from 'prom-client';
+import { Counter, type Registry } from 'prom-client';
 import { sampledGauge } from '../core/process/admin-server.ts';
+import type { Route } from '../core/routing/table/route.ts';
 import type { RouteTable } from '../core/routing/table/route-table.ts';
 import { AUTH_FAILURES, type AuthFailure } from './authentication.ts';
 import type { Outcome } from './http/request-handler.ts';
+import { noLatencies, observe, registerLatencies, type Latencies } from './latency-histogram.ts';
 import { isPortalRoute } from './portal/portal-routes.ts';
 
 export interface MetricSources {
@@ -12,20 +14,22 @@ export interface MetricSources {
 
 interface RouteCounts {
   app: string;
+  /** The app's. */
+  latencies: Latencies;
   /** Replies with 200, which most are. It spares them a lookup. */
   ok: number;
   others?: Map<number, number>;
 }
 
 const UNROUTED = '';
-const LATENCY_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
 
 /** Every label value comes from the table, never from a request. A route that is gone takes its series with it. */
 export class ProxyMetrics {
   /** Counted here, by route id, and handed to prom-client only when it is scraped. */
   readonly #requests = new Map<string, RouteCounts>();
-  readonly #timedApps = new Set<string>();
-  readonly #latency: Histogram<'app'>;
+  /** A shortcut to the same counts, with half the cache misses of a lookup by id. */
+  #byRoute = new WeakMap<Route, RouteCounts>();
+  readonly #latenciesByApp = new Map<string, Latencies>();
   readonly #authFailures: Counter<'reason'>;
 
   constructor(registry: Registry, sources: MetricSources) {
@@ -43,13 +47,14 @@ export class ProxyMetrics {
         }
       },
     });
-    this.#latency = new Histogram({
-      name: 'dynamic_gateway_request_duration_seconds',
-      help: 'Time from the request headers to the end of the reply, WebSockets aside.',
-      labelNames: ['app'],
-      buckets: LATENCY_BUCKETS,
-      registers,
-    });
+    registerLatencies(
+      registry,
+      {
+        name: 'dynamic_gateway_request_duration_seconds',
+        help: 'Time from the request headers to the end of the reply, WebSockets aside.',
+      },
+      this.#latenciesByApp,
+    );
     this.#authFailures = new Counter({
       name: 'dynamic_gateway_auth_failures_total',
       help: 'Requests refused with 401.',
@@ -61,16 +66,11 @@ export class ProxyMetrics {
   }
 
   countRequest({ exchange, status, seconds }: Outcome): void {
-    const id = exchange?.route?.id ?? UNROUTED;
-    const app = exchange?.route?.target.name ?? UNROUTED;
-    let counts = this.#requests.get(id);
-    if (counts?.app !== app) {
-      this.#requests.set(id, (counts = { app, ok: 0, others: undefined }));
-      this.#timedApps.add(app);
-    }
+    const route = exchange?.route;
+    const counts = (route && this.#byRoute.get(route)) ?? this.#countsFor(route);
     if (status === 200) counts.ok++;
     else (counts.others ??= new Map<number, number>()).set(status, (counts.others.get(status) ?? 0) + 1);
-    if (status !== 101) this.#latency.observe({ app }, seconds);
+    if (status !== 101) observe(counts.latencies, seconds);
   }
 
   countAuthFailure(reason: AuthFailure): void {
@@ -82,10 +82,21 @@ export class ProxyMetrics {
       if (id !== UNROUTED && !isPortalRoute(id) && !table?.routes.has(id)) this.#requests.delete(id);
     }
     const apps = new Set([...this.#requests.values()].map(({ app }) => app));
-    for (const app of this.#timedApps.difference(apps)) {
-      this.#timedApps.delete(app);
-      this.#latency.remove({ app });
+    for (const app of this.#latenciesByApp.keys()) if (!apps.has(app)) this.#latenciesByApp.delete(app);
+    this.#byRoute = new WeakMap();
+  }
+
+  #countsFor(route: Route | undefined): RouteCounts {
+    const id = route?.id ?? UNROUTED;
+    const app = route?.target.name ?? UNROUTED;
+    let counts = this.#requests.get(id);
+    if (counts?.app !== app) {
+      const latencies = this.#latenciesByApp.get(app) ?? noLatencies();
+      this.#latenciesByApp.set(app, latencies);
+      this.#requests.set(id, (counts = { app, latencies, ok: 0, others: undefined }));
     }
+    if (route) this.#byRoute.set(route, counts);
+    return counts;
   }
 }
 
