@@ -29,6 +29,8 @@ export class Breaker {
   #window: CallWindow;
   #openUntil = 0;
   #trialsLeft = 0;
+  /** The usual state: a window full of good calls, in which one more would only take the place of another. */
+  #isSteady = false;
 
   constructor(policy: BreakerPolicy, now = (): number => performance.now()) {
     this.policy = policy;
@@ -52,7 +54,7 @@ export class Breaker {
 
   /** A call that began before the last change of state no longer counts. */
   settle(permit: Permit, outcome: CallOutcome, millis = 0): void {
-    if (permit !== this.#period) return;
+    if (permit !== this.#period || (this.#isSteady && outcome === 'success' && millis === 0)) return;
     const trial = this.#state === 'half_open';
     if (outcome === 'ignored') {
       if (trial) this.#trialsLeft++;
@@ -66,6 +68,7 @@ export class Breaker {
     window.add(outcome === 'failure', millis > policy.slowCallDuration);
 
     const { calls, failures, slow } = window;
+    this.#isSteady = !timed && calls === window.size && failures + slow === 0;
     if (calls < Math.min(policy.minimumCalls, timed ? Infinity : window.size)) return;
     if (100 * failures >= policy.failureRate * calls || 100 * slow >= policy.slowCallRate * calls) this.#enter('open');
     else if (trial) this.#enter('closed');
@@ -75,6 +78,7 @@ export class Breaker {
     const { openFor, trialCalls, windowSize } = this.policy;
     this.#state = state;
     this.#period++;
+    this.#isSteady = false;
     this.#openUntil = this.#now() + openFor;
     this.#trialsLeft = trialCalls;
     this.#window = new CallWindow(state === 'closed' ? windowSize : trialCalls);

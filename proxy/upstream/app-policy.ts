@@ -19,7 +19,17 @@ export interface AppPolicy {
   readonly retryBudgetPercent: number;
 }
 
+const defaultPolicies = new WeakMap<Settings, AppPolicy>();
+
+/** Apps without settings of their own share one object, which so stays in the processor's cache. */
 export function appPolicy(settings: Settings, name: string): AppPolicy {
+  if (settings.apps.has(name.toUpperCase())) return policyOf(settings, name);
+  const policy = defaultPolicies.get(settings) ?? policyOf(settings, name);
+  defaultPolicies.set(settings, policy);
+  return policy;
+}
+
+function policyOf(settings: Settings, name: string): AppPolicy {
   const upstream = { ...settings.spec.upstream, ...appSettings(settings.spec, name).upstream };
   return {
     ...upstream,

@@ -29,9 +29,18 @@ const MOST_LOAD_FACTOR = 3;
 /** Shares requests among the best of some instances, by weight and evenly spread: weights 2 and 1 give A B A, A B A. */
 export class Balancer {
   readonly #slots: Slot[];
+  readonly #only: Peer | undefined;
 
   constructor(candidates: readonly Candidate[]) {
-    this.#slots = candidates.map((candidate) => ({ ...candidate, rank: 0, credit: 0 }));
+    this.#slots = candidates.map(({ peer, weight, remote, unverified }) => ({
+      peer,
+      weight,
+      remote,
+      unverified,
+      rank: 0,
+      credit: 0,
+    }));
+    this.#only = candidates.length === 1 ? candidates[0]?.peer : undefined;
   }
 
   get size(): number {
@@ -40,6 +49,7 @@ export class Balancer {
 
   /** An instance that is down is still chosen when all are, since a try is better than a certain failure. */
   choose(leastRequests: boolean, tried: readonly Peer[] | undefined): Peer | undefined {
+    if (this.#only) return this.#only;
     const best = this.#rank(leastRequests, tried);
     let chosen: Slot | undefined;
     let total = 0;

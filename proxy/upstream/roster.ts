@@ -17,13 +17,18 @@ export class Roster {
   readonly #options: RosterOptions;
   readonly #byRoute = new WeakMap<Route, Balancer>();
   readonly #byMembers = new Map<string, Balancer>();
+  /** Outside a deploy no revision lacks anything. All endpoints then have one balancer, and need no lookup. */
+  readonly #endpointsAreAlike: boolean;
+  #forAllEndpoints: Balancer | undefined;
 
   constructor(service: Service, options: RosterOptions) {
     this.service = service;
     this.#options = options;
+    this.#endpointsAreAlike = service.lacks.values().every(({ size }) => size === 0);
   }
 
   balancerFor(route: Route): Balancer {
+    if (route.endpoint && this.#endpointsAreAlike) return (this.#forAllEndpoints ??= this.#share(route));
     let balancer = this.#byRoute.get(route);
     if (!balancer) this.#byRoute.set(route, (balancer = this.#share(route)));
     return balancer;

@@ -33,6 +33,17 @@ describe('a breaker', () => {
     expect([calls('fsssfsssf'), calls('f')]).to.eql(['closed', 'open']);
   });
 
+  it('judges failed and slow calls as ever after a long run of good ones', () => {
+    expect(['f', 'fs', 'fssf', 'fsssf'].map((rest) => breakerWith().calls(`sssssssss${rest}`))).to.eql([
+      'closed',
+      'closed',
+      'open',
+      'closed',
+    ]);
+    const { calls } = breakerWith({ slowCallRate: 50 });
+    expect([calls('sssssssss'), calls('ss', 1001)]).to.eql(['closed', 'open']);
+  });
+
   it('forgets seconds that have left a window of time', () => {
     const { clock, calls } = breakerWith({ windowUnit: 'seconds', windowSize: 10 });
     calls('fff');

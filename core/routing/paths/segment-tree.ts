@@ -1,4 +1,4 @@
-import { Map as ImmutableMap } from 'immutable';
+import { withBranch, withoutBranch, type Branches } from './branches.ts';
 import type { PatternSegment } from './pattern-segment.ts';
 
 /**
@@ -6,7 +6,7 @@ import type { PatternSegment } from './pattern-segment.ts';
  * A lookup narrows by literal segments, so it may return values whose pattern does not match, but misses none.
  */
 export interface SegmentTree<T> {
-  readonly literals: ImmutableMap<string, SegmentTree<T>> | undefined;
+  readonly literals: Branches<SegmentTree<T>> | undefined;
   readonly anySegment: SegmentTree<T> | undefined;
   /** Values whose pattern ends at this node. */
   readonly ending: readonly T[];
@@ -52,10 +52,10 @@ function edit<T>(
     open = change(open);
   } else if (segment.kind === 'literal') {
     const child = edit(literals?.get(segment.text) ?? EMPTY_TREE, pattern, depth + 1, change);
-    literals = child ? (literals ?? ImmutableMap()).set(segment.text, child) : literals?.delete(segment.text);
+    literals = child ? withBranch(literals, segment.text, child) : withoutBranch(literals, segment.text);
   } else {
     anySegment = edit(anySegment ?? EMPTY_TREE, pattern, depth + 1, change);
   }
-  if (!literals?.size && !anySegment && ending.length === 0 && open.length === 0) return undefined;
+  if (!literals && !anySegment && ending.length === 0 && open.length === 0) return undefined;
   return { literals, anySegment, ending, open };
 }

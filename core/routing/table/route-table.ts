@@ -42,7 +42,8 @@ export function matchRoute(exchange: Exchange): Route | undefined | Promise<Rout
 function firstMatch(routes: readonly Route[], exchange: Exchange): Route | undefined | Promise<Route | undefined> {
   for (const route of routes) {
     exchange.variables = NO_VARIABLES;
-    const holds = allHold(route, exchange, 0);
+    // An endpoint is its route's only predicate. In a large table each step through the list is a cache miss.
+    const holds = route.endpoint ? route.endpoint.test(exchange) : allHold(route, exchange, 0);
     if (holds === true) return route;
     if (holds === false) continue;
     return holds.then((held) => (held ? route : firstMatch(routes.slice(routes.indexOf(route) + 1), exchange)));

@@ -53,7 +53,7 @@ export interface NamedPredicate extends Predicate {
   readonly name: string;
 }
 
-export interface ServedEndpoint {
+export interface ServedEndpoint extends NamedPredicate {
   readonly spec: Endpoint;
   /** Its name in the `lacks` of an app's revisions. */
   readonly key: string;
