@@ -11,7 +11,7 @@ import { list } from '../support/gateway.ts';
 import { discoveredApp, gatewayConfig } from '../support/resources.ts';
 import { installation, untilServing } from './installation.ts';
 import { peakMebibytes } from './machine.ts';
-import { median, medians, millisecondsOf, percentile } from './statistics.ts';
+import { brief, median, medians, millisecondsOf, percentile } from './statistics.ts';
 import { documentOf, endpoints, ENDPOINTS_PER_APP, routeOf } from './workload.ts';
 
 export const POLL_INTERVAL = 1000;
@@ -24,9 +24,7 @@ export async function measureControlPlane(plan, tell) {
     const rounds = [];
     while (rounds.length < plan.clusterRounds) {
       rounds.push(await withCleanUp(() => measureRound(size, plan)));
-      tell(
-        `round ${rounds.length}, ${size} routes: ${JSON.stringify(rounds.at(-1), (_, value) => value.toFixed?.(1) ?? value)}`,
-      );
+      tell(`round ${rounds.length}, ${size} routes: ${brief(rounds.at(-1))}`);
     }
     results[size] = medians(rounds);
   }

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { output, temporaryFolder } from '../support/processes.ts';
 import { cpuMicroseconds } from './machine.ts';
+import { inTurns } from './turns.ts';
 
 export const CONNECTIONS = 64;
 export const FIXED_RATE = 1000;
@@ -17,7 +18,9 @@ async function runWrk({ url, pid }, { requests, bodyBytes = 0 }, seconds, meanPa
   const cpuBefore = cpuMicroseconds(pid);
   const report = await output('wrk', [...flags, ...script, url, '--', file, bodyBytes, meanPause]);
   const { replies, microseconds, failures, p99 } = JSON.parse(report.trim().split('\n').at(-1));
-  if (failures > 0) throw new VoidRound(`${failures} requests failed`);
+  // The next run goes on where this one ended, so that a token that should be new is not a recent one.
+  requests.push(...requests.splice(0, (replies + CONNECTIONS) % requests.length));
+  if (failures > 0) throw new VoidRound(`${failures} requests to ${url} failed`);
   return { perSecond: (replies / microseconds) * 1e6, cpu: (cpuMicroseconds(pid) - cpuBefore) / replies, p99 };
 }
 
@@ -25,6 +28,15 @@ async function runWrk({ url, pid }, { requests, bodyBytes = 0 }, seconds, meanPa
 export async function saturate(gateway, load, seconds) {
   const { perSecond, cpu } = await runWrk(gateway, load, seconds, 0);
   return { perSecond, cpu };
+}
+
+/** The same for several gateways in turns, so that each has the core for `seconds` in all. */
+export async function saturateInTurns(loads, seconds) {
+  const pids = loads.map(({ gateway }) => gateway.pid);
+  const runs = await inTurns(pids, () =>
+    Promise.allSettled(loads.map((load) => saturate(load.gateway, load, seconds * loads.length))),
+  );
+  return valuesOf(runs).map(({ perSecond, cpu }) => ({ perSecond: perSecond * loads.length, cpu }));
 }
 
 /** The 99th percentile of latency in milliseconds, with requests at random moments. Nothing if it fell behind. */
@@ -42,7 +54,11 @@ export async function atRate(perSecond, seconds, act) {
     while (calls.length < due) calls.push(Promise.allSettled([act(calls.length)]));
     await sleep(1);
   }
-  return (await Promise.all(calls)).flat().map(({ status, value, reason }) => {
+  return valuesOf((await Promise.all(calls)).flat());
+}
+
+function valuesOf(settled) {
+  return settled.map(({ status, value, reason }) => {
     if (status === 'rejected') throw reason;
     return value;
   });

@@ -43,6 +43,10 @@ function withChildren(pid) {
   return [pid, ...read(`/proc/${pid}/task/${pid}/children`).split(' ').filter(Boolean)];
 }
 
+export function signalWithChildren(pid, signal) {
+  for (const one of withChildren(pid)) process.kill(Number(one), signal);
+}
+
 export function cpuMicroseconds(pid) {
   const ticksOf = (one) => {
     const [user, system] = read(`/proc/${one}/stat`).split(') ').at(-1).split(' ').slice(11, 13);

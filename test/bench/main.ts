@@ -11,12 +11,11 @@ import { medians } from './statistics.ts';
 import { measureTraffic } from './traffic.ts';
 
 const FULL = {
-  rounds: 5,
+  rounds: 9,
   clusterRounds: 3,
-  leadIn: 1,
   seconds: 3,
   latencySeconds: 2,
-  warmUp: 10,
+  warmUp: 15,
   springWarmUp: 150,
   manyRoutes: 10_000,
   clusterSizes: [1000, 10_000],
@@ -27,7 +26,6 @@ const FULL = {
 const SMOKE = {
   rounds: 1,
   clusterRounds: 1,
-  leadIn: 0,
   seconds: 1,
   latencySeconds: 1,
   warmUp: 1,

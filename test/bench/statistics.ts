@@ -16,3 +16,6 @@ export async function millisecondsOf(work) {
   await work();
   return performance.now() - started;
 }
+
+/** One round's figures, for the progress log. */
+export const brief = (record) => JSON.stringify(record, (_, value) => value?.toFixed?.(1) ?? value);

@@ -4,11 +4,11 @@ import { startRegistry } from '../support/eureka.ts';
 import { request } from '../support/http.ts';
 import { discoveredApp, gatewayConfig, secret } from '../support/resources.ts';
 import { installation, untilServing } from './installation.ts';
-import { atRate, saturate, tailLatency, VoidRound } from './load.ts';
+import { atRate, saturate, saturateInTurns, tailLatency, VoidRound } from './load.ts';
 import { ON_GATEWAY_CORE, peakMebibytes, yieldTheCore } from './machine.ts';
 import { startUpstream } from './nginx.ts';
 import { startExpress, startNginxProxy, startSpringGateway, startTraefik } from './peers.ts';
-import { medians } from './statistics.ts';
+import { brief, medians } from './statistics.ts';
 import { documentOf, endpoints, identityProvider, routeOf, spreadRequests } from './workload.ts';
 
 export const FEW_ROUTES = 10;
@@ -23,50 +23,46 @@ export async function measureTraffic(plan, tell) {
   const prepared = [];
   for (const [key, prepare] of all) {
     tell(`starting and warming up ${key}`);
-    const one = await prepare();
-    await saturate(one.gateway, one, one.warmUp ?? plan.warmUp).catch(unlessVoid);
-    prepared.push({ key, ...one, rounds: [] });
+    const one = { key, ...(await prepare()) };
+    if (!one.change) await saturate(one.gateway, one, one.warmUp ?? plan.warmUp).catch(unlessVoid);
+    prepared.push(one);
   }
-  for (let round = 1; round <= plan.rounds; round++) {
-    for (const one of prepared) {
-      one.rounds.push(await validRound(one, plan, tell));
-      tell(
-        `round ${round}, ${one.key}: ${JSON.stringify(one.rounds.at(-1), (_, value) => value?.toFixed?.(1) ?? value)}`,
-      );
-    }
+  const rounds = [];
+  while (rounds.length < plan.rounds) {
+    rounds.push(await validRound(prepared, plan, tell));
+    for (const [key, result] of Object.entries(rounds.at(-1))) tell(`round ${rounds.length}, ${key}: ${brief(result)}`);
   }
-  return Object.fromEntries(prepared.map(({ key, rounds }) => [key, medians(rounds)]));
+  return Object.fromEntries(prepared.map(({ key }) => [key, medians(rounds.map((round) => round[key]))]));
 }
 
 function unlessVoid(error) {
   if (!(error instanceof VoidRound)) throw error;
 }
 
-async function validRound(one, plan, tell) {
+async function validRound(prepared, plan, tell) {
   for (let attempt = 1; ; attempt++) {
     try {
-      return await measureRound(one, plan);
+      return await measureRound(prepared, plan);
     } catch (error) {
       if (attempt === ATTEMPTS) throw error;
       unlessVoid(error);
-      tell(`a round of ${one.key} is void: ${error.message}`);
+      tell(`a round is void: ${error.message}`);
     }
   }
 }
 
-async function measureRound(one, { leadIn, seconds, latencySeconds }) {
-  const { gateway, change, throughputOnly } = one;
-  // It has been idle during the others' turns, and its caches have gone cold.
-  if (leadIn > 0) await saturate(gateway, one, leadIn);
-  if (change) {
-    const changes = atRate(CHANGES_PER_SECOND, latencySeconds, change);
+/** Throughput of all in turns, and then the latency of each on its own. */
+async function measureRound(prepared, { seconds, latencySeconds }) {
+  const loaded = prepared.filter(({ change }) => !change);
+  const saturated = await saturateInTurns(loaded, seconds);
+  const results = Object.fromEntries(loaded.map(({ key }, index) => [key, saturated[index]]));
+  for (const one of prepared.filter(({ throughputOnly }) => !throughputOnly)) {
+    const { key, gateway, change } = one;
+    const changes = change && atRate(CHANGES_PER_SECOND, latencySeconds, change);
     const [p99] = await Promise.all([tailLatency(gateway, one, latencySeconds), changes]);
-    return { p99 };
+    results[key] = change ? { p99 } : { ...results[key], memory: peakMebibytes(gateway.pid), p99 };
   }
-  const saturated = await saturate(gateway, one, seconds);
-  if (throughputOnly) return saturated;
-  const memory = peakMebibytes(gateway.pid);
-  return { ...saturated, memory, p99: await tailLatency(gateway, one, latencySeconds) };
+  return results;
 }
 
 /** Each case starts what it needs, and gives a gateway and the requests to send to it. */
@@ -85,16 +81,14 @@ async function cases(plan) {
     requests: spreadRequests(routes, tokens),
     ...rest,
   });
-  const started = new Map();
-  const ours = (own) => started.get(own.routes) ?? started.set(own.routes, startOurs(own)).get(own.routes);
-  // In a process of their own, so that their memory is not counted against the standard case.
-  const fewForVariants = [...few];
-  const variant = async (changes) => ({ ...(await standard(ours, fewForVariants)), throughputOnly: true, ...changes });
+  let withMany;
+  const oursMany = () => (withMany ??= standard(startOurs, many));
+  const variant = (changes) => standard(startOurs, few, { throughputOnly: true, ...changes });
   const under = (prefix) => spreadRequests([{ prefix }], tokens);
 
   return {
-    ours: () => standard(ours, few),
-    oursMany: () => standard(ours, many),
+    ours: () => standard(startOurs, few),
+    oursMany,
     spring: () => standard(startSpringGateway, few, { warmUp: plan.springWarmUp }),
     springMany: () => standard(startSpringGateway, many, { warmUp: plan.springWarmUp }),
     traefik: () => standard(startTraefik, few),
@@ -107,7 +101,7 @@ async function cases(plan) {
     upload: () => variant({ requests: under('/upload/'), bodyBytes: UPLOAD_BYTES }),
     download: () => variant({ requests: under('/download/') }),
     changing: async () => {
-      const one = await standard(ours, many);
+      const one = await oursMany();
       let version = 0;
       const change = (index) => {
         const route = routeOf(many[index % many.length]);
