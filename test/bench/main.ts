@@ -11,7 +11,7 @@ import { medians } from './statistics.ts';
 import { measureTraffic } from './traffic.ts';
 
 const FULL = {
-  rounds: 9,
+  rounds: 7,
   clusterRounds: 3,
   seconds: 3,
   latencySeconds: 2,

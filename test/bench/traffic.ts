@@ -9,6 +9,7 @@ import { ON_GATEWAY_CORE, peakMebibytes, yieldTheCore } from './machine.ts';
 import { startUpstream } from './nginx.ts';
 import { startExpress, startNginxProxy, startSpringGateway, startTraefik } from './peers.ts';
 import { brief, medians } from './statistics.ts';
+import { whileStopped } from './turns.ts';
 import { documentOf, endpoints, identityProvider, routeOf, spreadRequests } from './workload.ts';
 
 export const FEW_ROUTES = 10;
@@ -58,11 +59,19 @@ async function measureRound(prepared, { seconds, latencySeconds }) {
   const results = Object.fromEntries(loaded.map(({ key }, index) => [key, saturated[index]]));
   for (const one of prepared.filter(({ throughputOnly }) => !throughputOnly)) {
     const { key, gateway, change } = one;
-    const changes = change && atRate(CHANGES_PER_SECOND, latencySeconds, change);
-    const [p99] = await Promise.all([tailLatency(gateway, one, latencySeconds), changes]);
+    const others = loaded.map((other) => other.gateway.pid).filter((pid) => pid !== gateway.pid);
+    const p99 = await whileStopped(others, () => latencyOf(one, latencySeconds));
     results[key] = change ? { p99 } : { ...results[key], memory: peakMebibytes(gateway.pid), p99 };
   }
   return results;
+}
+
+async function latencyOf(one, seconds) {
+  // It has just been stopped itself, and has to catch up with its timers and its watches.
+  await tailLatency(one.gateway, one, 1);
+  const changes = one.change && atRate(CHANGES_PER_SECOND, seconds, one.change);
+  const [p99] = await Promise.all([tailLatency(one.gateway, one, seconds), changes]);
+  return p99;
 }
 
 /** Each case starts what it needs, and gives a gateway and the requests to send to it. */
