@@ -1,4 +1,5 @@
 import { execFile, spawn } from 'node:child_process';
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { createServer } from 'node:net';
@@ -77,12 +78,23 @@ export async function startCli(args, { launcher = [], ...options } = {}) {
   return { ...cli, url: `http://127.0.0.1:${port}`, admin };
 }
 
+// Below the ports that the system hands out, one of which any connection could take before its server has started.
+const [FIRST_PORT, PORTS] = [20_000, 10_000];
+let portsTried = randomInt(PORTS);
+
 export async function freePort() {
-  const server = createServer();
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
+  for (;;) {
+    const port = FIRST_PORT + (portsTried++ % PORTS);
+    const server = createServer();
+    try {
+      await once(server.listen(port, '127.0.0.1'), 'listening');
+    } catch (error) {
+      if (error.code === 'EADDRINUSE') continue;
+      throw error;
+    }
+    await once(server.close(), 'close');
+    return port;
+  }
 }
 
 export async function temporaryFolder() {
