@@ -70,6 +70,10 @@ if (!hasTwoCores()) command.error('the benchmark needs two cores');
 
 const tell = (progress) => console.error(`${new Date().toTimeString().slice(0, 8)} ${progress}`);
 const results = {};
-for (const part of only) results[part] = await withCleanUp(() => PARTS[part](plan, tell));
-console.log(`${describeMachine()}\n\n${report(results, plan)}`);
-if (chart && results.traffic) await writeFile(chart, throughputChart(results.traffic, plan));
+try {
+  for (const part of only) results[part] = await withCleanUp(() => PARTS[part](plan, tell));
+} finally {
+  // A part that fails does not take the earlier ones with it.
+  console.log(`${describeMachine()}\n\n${report(results, plan)}`);
+  if (chart && results.traffic) await writeFile(chart, throughputChart(results.traffic, plan));
+}

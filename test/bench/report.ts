@@ -1,5 +1,6 @@
 import { POLL_INTERVAL } from './control-plane.ts';
 import { FIXED_RATE } from './load.ts';
+import { median } from './statistics.ts';
 import { CHANGES_PER_SECOND, FEW_ROUTES } from './traffic.ts';
 
 export function figure(value) {
@@ -35,12 +36,16 @@ function resultTable(corner, results, labelOf, columns) {
   return results && markdownTable([corner, ...Object.values(columns)], Object.entries(results).map(row));
 }
 
+/** Compared within each round, because two medians may come from rounds in which the machine ran at different speeds. */
+function speed(a, b) {
+  return a && b && median(a.rounds.map(({ perSecond }, round) => perSecond / b.rounds[round].perSecond));
+}
+
 /** A target whose figures were not measured in this run is left out. */
 function targets({ traffic = {}, controlPlane = {}, table = {} }, plan) {
   const { ours, oursMany, spring, springMany, traefik, express } = traffic;
   const many = figure(plan.manyRoutes);
   const cluster = controlPlane[plan.manyRoutes] ?? {};
-  const speed = (a, b) => a?.perSecond / b?.perSecond;
   const rows = [
     [`Throughput against Spring Cloud Gateway, both with JWT`, speed(ours, spring), '≥', 2, '×'],
     [`The same at ${many} routes`, speed(oursMany, springMany), '≥', 20, '×'],

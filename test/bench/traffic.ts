@@ -18,7 +18,7 @@ const USERS = 1000;
 const UPLOAD_BYTES = 16 * 1024;
 const ATTEMPTS = 3;
 
-/** Measures every gateway in interleaved rounds. Gives the medians, by the keys of `cases`. */
+/** Measures every gateway in interleaved rounds. Gives the medians and the `rounds`, by the keys of `cases`. */
 export async function measureTraffic(plan, tell) {
   const all = Object.entries(await cases(plan)).filter(([key]) => plan.cases?.includes(key) ?? true);
   const prepared = [];
@@ -33,7 +33,8 @@ export async function measureTraffic(plan, tell) {
     rounds.push(await validRound(prepared, plan, tell));
     for (const [key, result] of Object.entries(rounds.at(-1))) tell(`round ${rounds.length}, ${key}: ${brief(result)}`);
   }
-  return Object.fromEntries(prepared.map(({ key }) => [key, medians(rounds.map((round) => round[key]))]));
+  const resultOf = (own) => ({ ...medians(own), rounds: own });
+  return Object.fromEntries(prepared.map(({ key }) => [key, resultOf(rounds.map((round) => round[key]))]));
 }
 
 function unlessVoid(error) {
