@@ -150,15 +150,16 @@ describe('the real Eureka server', function () {
     const cluster = await startApiServer();
     const startProcess = (command) => startCli([command], { env: { KUBECONFIG: cluster.kubeconfig } });
     const [firstOperator, proxy] = await Promise.all([startProcess('operator'), startProcess('proxy')]);
-    await cluster.apply([
-      gatewayConfig(discoverySpec(eureka, { eureka: { pollInterval: '200ms', recoveryWindow: undefined } })),
-    ]);
     const operationsOf = (name) => [`GET /${name}`, `POST /${name}`];
     const apps = await Promise.all(
       ['a', 'a', 'b', 'c'].map((name) => startApp({ name, document: openApi(operationsOf(name)) })),
     );
     const register = (some) => Promise.all(some.map((app) => eureka.register(app.name, app)));
+    // Before the first poll: Eureka can cache a listing that it was building while an instance registered.
     await register(apps);
+    await cluster.apply([
+      gatewayConfig(discoverySpec(eureka, { eureka: { pollInterval: '200ms', recoveryWindow: undefined } })),
+    ]);
     await eventually(async () => expect((await request(proxy.admin, '/routes')).json).to.have.length(6));
     const load = startLoad(proxy.url, { requests: ['a', 'b', 'c'].flatMap(operationsOf), pause: 25 });
     const untilConfig = (status) =>
