@@ -32,14 +32,7 @@ export class Balancer {
   readonly #only: Peer | undefined;
 
   constructor(candidates: readonly Candidate[]) {
-    this.#slots = candidates.map(({ peer, weight, remote, unverified }) => ({
-      peer,
-      weight,
-      remote,
-      unverified,
-      rank: 0,
-      credit: 0,
-    }));
+    this.#slots = candidates.map((candidate) => ({ ...candidate, rank: 0, credit: 0 }));
     this.#only = candidates.length === 1 ? candidates[0]?.peer : undefined;
   }
 

@@ -16,9 +16,14 @@ export function withBranch<T>(branches: Branches<T> | undefined, name: string, c
 
 /** Gives nothing in place of an empty map. */
 export function withoutBranch<T>(branches: Branches<T> | undefined, name: string): Branches<T> | undefined {
-  const rest = isPersistent(branches) ? branches.delete(name) : new Map(branches);
-  if (rest instanceof Map) rest.delete(name);
+  const rest = isPersistent(branches) ? branches.delete(name) : copyWithout(branches, name);
   return rest.size > 0 ? rest : undefined;
+}
+
+function copyWithout<T>(branches: ReadonlyMap<string, T> | undefined, name: string): Map<string, T> {
+  const copy = new Map(branches);
+  copy.delete(name);
+  return copy;
 }
 
 function isPersistent<T>(branches: Branches<T> | undefined): branches is ImmutableMap<string, T> {
