@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyGetKey } from 'jose';
 import { LRUCache } from 'lru-cache';
 import { PUBLIC_KEY_ALGORITHMS, type KeySource } from './static-keys.ts';
@@ -31,7 +32,8 @@ export class RemoteKeys implements KeySource {
   readonly #options: RemoteKeyOptions;
   readonly #timing: typeof DEFAULT_TIMING;
   readonly #unknownIds: LRUCache<string, true>;
-  #keys: { find: JWTVerifyGetKey; fetchedAt: number } | undefined;
+  #keys: { keySet: JSONWebKeySet; find: JWTVerifyGetKey; fetchedAt: number } | undefined;
+  #edition = 0;
   #fetching: Promise<boolean> | undefined;
   #nextFetchAt = 0;
 
@@ -44,8 +46,7 @@ export class RemoteKeys implements KeySource {
   }
 
   readonly keyFor: JWTVerifyGetKey = async (header, token) => {
-    if (this.#age() > this.#timing.usable) await this.#refresh();
-    else if (this.#age() > this.#timing.fresh) void this.#refresh();
+    if (this.edition() === undefined) await this.#refresh();
 
     const id = (header.kid ?? '').slice(0, 256);
     try {
@@ -58,6 +59,13 @@ export class RemoteKeys implements KeySource {
     this.#unknownIds.set(id, true, { ttl: fetched ? this.#timing.unknownKey : this.#timing.cooldown });
     return this.#usableKeys()(header, token);
   };
+
+  /** Asking keeps the keys fresh, since a token that is remembered never reaches `keyFor`. */
+  edition(): number | undefined {
+    const age = this.#age();
+    if (age > this.#timing.fresh) void this.#refresh();
+    return age > this.#timing.usable ? undefined : this.#edition;
+  }
 
   #age(): number {
     return Date.now() - (this.#keys?.fetchedAt ?? -Infinity);
@@ -79,7 +87,9 @@ export class RemoteKeys implements KeySource {
     await sleep(Math.max(0, this.#nextFetchAt - Date.now()));
     try {
       const keySet = (await this.#options.fetchJson(await this.#keySetUrl())) as JSONWebKeySet;
-      this.#keys = { find: createLocalJWKSet(keySet), fetchedAt: Date.now() };
+      const find = createLocalJWKSet(keySet);
+      if (!isDeepStrictEqual(keySet, this.#keys?.keySet)) this.#edition++;
+      this.#keys = { keySet, find, fetchedAt: Date.now() };
       return true;
     } catch (error) {
       this.#options.onFailure(this.#location, error);

@@ -5,6 +5,8 @@ import type { JWTVerifyGetKey } from 'jose';
 export interface KeySource {
   readonly algorithms: string[];
   readonly keyFor: JWTVerifyGetKey;
+  /** Changes whenever the keys do, and is unset while there are none. */
+  edition(): number | undefined;
 }
 
 const RSA_ALGORITHMS = ['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'];
@@ -29,7 +31,7 @@ export function hmacKey(secret: Buffer): KeySource {
   const imported = (bits: number): ReturnType<typeof subtle.importKey> =>
     subtle.importKey('raw', new Uint8Array(secret), { name: 'HMAC', hash: `SHA-${bits}` }, false, ['verify']);
   const keys = { HS256: imported(256), HS384: imported(384), HS512: imported(512) };
-  return { algorithms: Object.keys(keys), keyFor: ({ alg }) => keys[alg as keyof typeof keys] };
+  return { algorithms: Object.keys(keys), keyFor: ({ alg }) => keys[alg as keyof typeof keys], edition: () => 1 };
 }
 
 export function publicKey(pem: Buffer): KeySource {
@@ -38,7 +40,7 @@ export function publicKey(pem: Buffer): KeySource {
   if (type === 'rsa' && (details.modulusLength ?? 0) < 2048) throw new Error('the RSA key needs at least 2048 bits');
   const algorithms = type === 'rsa' ? RSA_ALGORITHMS : ALGORITHMS_BY_CURVE[details.namedCurve ?? type];
   if (!algorithms) throw new Error(`a key of type ${details.namedCurve ?? type} cannot verify tokens`);
-  return { algorithms, keyFor: () => key };
+  return { algorithms, keyFor: () => key, edition: () => 1 };
 }
 
 function readPublicKey(pem: Buffer): KeyObject {

@@ -2,6 +2,7 @@ import { decodeJwt, decodeProtectedHeader, errors, jwtVerify, type JWTPayload } 
 import { LRUCache } from 'lru-cache';
 import type { Issuer } from './issuers.ts';
 import { KeysUnavailableError } from './remote-keys.ts';
+import type { KeySource } from './static-keys.ts';
 
 export const TOKEN_FAILURES = [
   'no_issuer',
@@ -25,8 +26,14 @@ export interface VerifiedToken {
   readonly token: string;
 }
 
-// Bounds how long a token outlives the removal of its key from a key set.
-const LONGEST_CACHED = 60_000;
+/** A verification, which holds until the token expires or the keys change. */
+interface Proof {
+  readonly verified: VerifiedToken;
+  readonly until: number;
+  readonly keys: KeySource;
+  readonly edition: number | undefined;
+}
+
 export const CACHED_TOKENS = 20_000;
 const CACHED_CHARACTERS = 16 * 1024 * 1024;
 // The end of its signature tells a token from others, and is quicker to hash than all of it.
@@ -35,7 +42,7 @@ const KEY_LENGTH = 32;
 /** Verifies bearer tokens. New settings or secrets get a new verifier, and with it an empty cache. */
 export class TokenVerifier {
   readonly #issuers: readonly Issuer[];
-  readonly #verified = new LRUCache<string, { verified: VerifiedToken; until: number }>({
+  readonly #proofs = new LRUCache<string, Proof>({
     max: CACHED_TOKENS,
     maxSize: CACHED_CHARACTERS,
     sizeCalculation: ({ verified }) => verified.token.length,
@@ -45,21 +52,19 @@ export class TokenVerifier {
     this.#issuers = issuers;
   }
 
-  /** Answers at once for a token that it has verified lately: a verification costs as much as forwarding does. */
+  /** Answers at once for a token that it has verified before: a verification costs as much as forwarding does. */
   verify(token: string): VerifiedToken | Promise<VerifiedToken | TokenFailure> {
-    const cached = this.#verified.get(token.slice(-KEY_LENGTH));
-    return cached?.verified.token === token && Date.now() < cached.until ? cached.verified : this.#verifyAnew(token);
+    const proof = this.#proofs.get(token.slice(-KEY_LENGTH));
+    return proof?.verified.token === token && holds(proof) ? proof.verified : this.#verifyAnew(token);
   }
 
   async #verifyAnew(token: string): Promise<VerifiedToken | TokenFailure> {
     let failure: TokenFailure = 'no_issuer';
     for (const issuer of this.#issuers) {
-      const result = await verifyWith(issuer, token).catch(failureOf);
+      const result = await prove(issuer, token).catch(failureOf);
       if (typeof result !== 'string') {
-        const verified = { name: result.sub, claims: result, token };
-        const until = Math.min(Date.now() + LONGEST_CACHED, (result.exp ?? Infinity) * 1000);
-        this.#verified.set(token.slice(-KEY_LENGTH), { verified, until });
-        return verified;
+        this.#proofs.set(token.slice(-KEY_LENGTH), result);
+        return result.verified;
       }
       if (TOKEN_FAILURES.indexOf(result) > TOKEN_FAILURES.indexOf(failure)) failure = result;
     }
@@ -67,11 +72,24 @@ export class TokenVerifier {
   }
 }
 
-async function verifyWith({ keys, checks }: Issuer, token: string): Promise<JWTPayload | TokenFailure> {
+function holds({ until, keys, edition }: Proof): boolean {
+  return Date.now() < until && edition !== undefined && edition === keys.edition();
+}
+
+async function prove(issuer: Issuer, token: string): Promise<Proof | TokenFailure> {
+  const { keys, checks } = issuer;
   // Checked first, so that another issuer's token never makes this one fetch its keys.
   if (checks.issuer !== undefined && decodeJwt(token).iss !== checks.issuer) {
     return keys.algorithms.includes(decodeProtectedHeader(token).alg ?? '') ? 'issuer' : 'algorithm';
   }
+  // Read before, so that a proof never outlives keys that were replaced while it was being made.
+  const edition = keys.edition();
+  const claims = await verifiedClaims(issuer, token);
+  if (typeof claims === 'string') return claims;
+  return { verified: { name: claims.sub, claims, token }, until: (claims.exp ?? Infinity) * 1000, keys, edition };
+}
+
+async function verifiedClaims({ keys, checks }: Issuer, token: string): Promise<JWTPayload | TokenFailure> {
   try {
     return (await jwtVerify(token, keys.keyFor, checks)).payload;
   } catch (error) {

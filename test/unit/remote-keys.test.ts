@@ -25,9 +25,17 @@ describe("an issuer's key set", () => {
     issuer.configure = () => {
       verifier = new TokenVerifier(factory.build(jwt.parse({ issuers: [settings] }).issuers).issuers);
     };
-    issuer.judge = async (key, claims, header) => {
-      const result = await verifier.verify(await key.sign({ sub: `user-${users++}`, ...claims }, header));
+    issuer.verify = async (token) => {
+      const result = await verifier.verify(token);
       return typeof result === 'string' ? result : 'valid';
+    };
+    issuer.judge = async (key, claims, header) =>
+      issuer.verify(await key.sign({ sub: `user-${users++}`, ...claims }, header));
+    issuer.remembers = (token) => !(verifier.verify(token) instanceof Promise);
+    issuer.rememberedToken = async (key) => {
+      const token = await key.sign({ sub: `user-${users++}` });
+      await eventually(() => issuer.remembers(token), { interval: 1 });
+      return token;
     };
     issuer.goDown = () => (issuer.answer = () => Promise.reject(new Error('down')));
     issuer.configure();
@@ -84,6 +92,47 @@ describe("an issuer's key set", () => {
     await eventually(async () => (await issuer.judge(first)) === 'keys_unavailable');
     issuer.answer = () => ({ keys: [first.jwk] });
     await eventually(async () => (await issuer.judge(first)) === 'valid');
+  });
+
+  it('vouches for a remembered token across fetches that bring the same keys', async () => {
+    const issuer = issuerWith({ fresh: 0 });
+    const token = await issuer.rememberedToken(first);
+    const fetches = issuer.fetched.length;
+    const answers = new Set();
+    await eventually(() => (answers.add(issuer.remembers(token)), issuer.fetched.length > fetches + 2), {
+      interval: 1,
+    });
+    expect(answers).to.eql(new Set([true]));
+  });
+
+  it('takes a remembered token along with its key, as soon as a fetch shows that to be gone', async () => {
+    const issuer = issuerWith();
+    const token = await issuer.rememberedToken(first);
+    issuer.answer = () => ({ keys: [second.jwk] });
+    expect(await issuer.judge(second)).to.equal('valid');
+    expect(await issuer.verify(token)).to.equal('unknown_key');
+  });
+
+  it('is fetched again even if only remembered tokens come', async () => {
+    const issuer = issuerWith({ fresh: 0 });
+    const token = await issuer.rememberedToken(first);
+    issuer.answer = () => ({ keys: [second.jwk] });
+    await eventually(async () => (await issuer.verify(token)) === 'unknown_key', { interval: 1 });
+  });
+
+  it('vouches for no token once an outage has lasted too long, not even one that waited for its first fetch', async () => {
+    const issuer = issuerWith({ usable: 200 });
+    const { promise: keySet, resolve: deliver } = Promise.withResolvers();
+    issuer.answer = () => keySet;
+    const early = await first.sign({ sub: 'early' });
+    const waiting = issuer.verify(early);
+    deliver({ keys: [first.jwk] });
+    expect(await waiting).to.equal('valid');
+    const token = await issuer.rememberedToken(first);
+
+    issuer.goDown();
+    await eventually(async () => (await issuer.verify(token)) === 'keys_unavailable');
+    expect(await issuer.verify(early)).to.equal('keys_unavailable');
   });
 
   it('tries each key for a token without a key id', async () => {
