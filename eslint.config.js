@@ -26,6 +26,12 @@ function mayImport(folder, allowed, extra = []) {
 
 const noIo = { regex: '^(node:(fs|https?|dns|tls|child_process)|undici)', message: 'The route language does no I/O.' };
 
+const noLongLivedClosure = {
+  selector: 'AssignmentExpression[left.type="MemberExpression"] > :function.right',
+  message:
+    'V8 puts a function literal that is assigned to a property in the old generation, and all that it refers to follows. Name it first.',
+};
+
 export default defineConfig(
   { ignores: ['dist', '.tools', '**/target'] },
   js.configs.recommended,
@@ -47,6 +53,7 @@ export default defineConfig(
     extends: [typescript.configs.recommended],
     languageOptions: { globals: globals.mocha },
   },
+  { files: ['proxy/**', 'core/routing/**'], rules: { 'no-restricted-syntax': ['error', noLongLivedClosure] } },
   mayImport('crds', []),
   mayImport('core/routing', ['crds'], [noIo]),
   mayImport('core/openapi', ['crds']),

@@ -68,7 +68,7 @@ export class Delivery implements Applicant, Attempt {
       this.#reject(502, 'abandoned');
     } else if (this.#isWithinBudget()) {
       holdForReplay(exchange);
-      exchange.onAbandon = () => this.#abandon();
+      exchange.onAbandon = this.#abandon.bind(this);
       admission.apply(this, policy);
     } else {
       this.onRefused('retry_budget');

@@ -141,9 +141,10 @@ function nextWait({ backoff, jitter }: Args, retriesDone: number, lastWait: numb
 function pause(exchange: Exchange, wait: number): Promise<void> {
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, wait);
-    exchange.onAbandon = () => {
+    const endEarly = (): void => {
       clearTimeout(timer);
       resolve();
     };
+    exchange.onAbandon = endEarly;
   });
 }
