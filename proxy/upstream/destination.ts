@@ -18,8 +18,6 @@ export class Destination {
   policy: AppPolicy;
   /** Only an app has one, and only if it is switched on. */
   breaker: Breaker | undefined;
-  /** Shows that a host is still in use, without a walk through all routes. */
-  lastRouteId = '';
   readonly #rosterOptions: RosterOptions;
   #settings: Settings;
   #services: RouteTable['services'] | undefined;

@@ -53,18 +53,19 @@ export class Upstreams {
     const table = this.#table ?? exchange.table;
     const destination = this.#destinations.get(route.target.name) ?? this.#add(route.target.name, table);
     destination.follow(table);
-    destination.lastRouteId = route.id;
     return new Delivery(this.#context, destination, exchange, route, headers).start();
   }
 
   /** Drops the state and the metrics of what the table no longer has. */
   forgetUnlisted(): void {
     const table = this.#table;
+    let targets: Set<string> | undefined;
+    const isTarget = (name: string): boolean =>
+      (targets ??= new Set(table?.routes.valueSeq().map(({ target }) => target.name))).has(name);
     for (const [name, destination] of this.#destinations) {
       if (table) destination.follow(table);
       const { pending, streams } = destination.admission;
-      const isListed = table?.services.has(name) || table?.routes.get(destination.lastRouteId)?.target.name === name;
-      if (isListed || pending + streams > 0) continue;
+      if (pending + streams > 0 || table?.services.has(name) || isTarget(name)) continue;
       this.#destinations.delete(name);
       this.#context.metrics.forget(name);
     }
