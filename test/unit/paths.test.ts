@@ -4,7 +4,7 @@ import { DefinitionError } from '../../core/routing/definition-error.ts';
 import { AccessPattern } from '../../core/routing/paths/access-patterns.ts';
 import { PathPattern } from '../../core/routing/paths/path-pattern.ts';
 import { encodePath, parsePath } from '../../core/routing/paths/request-path.ts';
-import { EMPTY_TREE, insert, lookUp, remove } from '../../core/routing/paths/segment-tree.ts';
+import { EMPTY_TREE, insert, leftToMatch, lookUp, remove } from '../../core/routing/paths/segment-tree.ts';
 import { anyPattern, pathSegments, SEEDED } from '../support/arbitrary-paths.ts';
 
 const pattern = anyPattern.map((source) => new PathPattern(source));
@@ -117,7 +117,8 @@ describe('path patterns', () => {
 });
 
 describe('the segment tree', () => {
-  const treeOf = (patterns) => patterns.reduce((tree, one) => insert(tree, one.segments, one), EMPTY_TREE);
+  const order = (a, b) => a.source.length - b.source.length;
+  const treeOf = (patterns) => patterns.reduce((tree, one) => insert(tree, one.segments, one, order), EMPTY_TREE);
   const patterns = fc.array(pattern, { maxLength: 30, size: 'max' });
 
   it('finds what trying every pattern in turn finds', () => {
@@ -125,17 +126,36 @@ describe('the segment tree', () => {
       const tree = treeOf(all);
       for (const path of manyPaths.slice(0, 40)) {
         const matching = (some) => some.filter((one) => one.matches(path));
-        expect(matching(lookUp(tree, path))).to.have.members(matching(all));
+        expect(matching(lookUp(tree, path, order))).to.have.members(matching(all));
       }
     };
     return fc.assert(fc.property(patterns, check), { ...SEEDED, numRuns: 100 });
+  });
+
+  it('gives what it finds in order', () => {
+    const check = (all, path) => {
+      const found = lookUp(treeOf(all), path, order);
+      expect(found).to.have.ordered.members(found.toSorted(order));
+    };
+    return fc.assert(fc.property(patterns, pathSegments, check), SEEDED);
+  });
+
+  it('leaves to match of a found pattern what gives the same answer and the same variables', () => {
+    const check = (one) => {
+      const [tree, left] = [treeOf([one]), new PathPattern(leftToMatch(one.segments))];
+      const found = manyPaths.filter((path) => lookUp(tree, path, order).length > 0);
+      expect(found.map((path) => left.match(path))).to.eql(found.map((path) => one.match(path)));
+    };
+    return fc.assert(fc.property(pattern, check), SEEDED);
   });
 
   it('keeps no trace of what is removed, and leaves earlier versions as they were', () => {
     const check = (all) => {
       const full = treeOf(all);
       expect(all.reduce((tree, one) => remove(tree, one.segments, one), full)).to.equal(EMPTY_TREE);
-      for (const path of manyPaths.slice(0, 5)) expect(lookUp(full, path)).to.have.members(lookUp(treeOf(all), path));
+      for (const path of manyPaths.slice(0, 5)) {
+        expect(lookUp(full, path, order)).to.have.members(lookUp(treeOf(all), path, order));
+      }
     };
     return fc.assert(fc.property(patterns, check), { ...SEEDED, numRuns: 50 });
   });

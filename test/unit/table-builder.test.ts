@@ -4,7 +4,7 @@ import { builtInCatalog } from '../../core/routing/built-in.ts';
 import { announcement } from '../../core/routing/table/announced-operations.ts';
 import { operationKey } from '../../core/routing/table/endpoint-route.ts';
 import { byPrecedence } from '../../core/routing/table/route.ts';
-import { candidates } from '../../core/routing/table/route-table.ts';
+import { candidates, matchRoute } from '../../core/routing/table/route-table.ts';
 import { compileSettings } from '../../core/routing/table/settings.ts';
 import { TableBuilder } from '../../core/routing/table/table-builder.ts';
 import { pathSegments, SEEDED } from '../support/arbitrary-paths.ts';
@@ -149,7 +149,7 @@ describe('the table builder', () => {
         const all = [...table.routes.values()].sort(byPrecedence);
         for (const segments of paths) {
           const matches = (route) => route.paths.some((pattern) => pattern.matches(segments));
-          expect(candidates(table, segments).find(matches)).to.equal(all.find(matches));
+          expect(matchRoute({ table, path: { segments }, request: { method: 'GET' } })).to.equal(all.find(matches));
         }
       });
     });

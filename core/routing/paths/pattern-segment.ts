@@ -3,8 +3,10 @@ import { interned } from '../interned.ts';
 import { JavaRegex } from '../java-regex.ts';
 
 /** What stands between two slashes of a path pattern. */
-export type PatternSegment =
-  | { kind: 'literal'; text: string }
+export type PatternSegment = Meaning & { text: string };
+
+type Meaning =
+  | { kind: 'literal' }
   /** `*` */
   | { kind: 'wildcard' }
   /** `{name}` */
@@ -16,7 +18,7 @@ export type PatternSegment =
 
 const VARIABLE_NAME = /^[\p{L}_$][\p{L}\p{N}_$-]*$/u;
 
-const sharedSegment = interned(parseSegment);
+const sharedSegment = interned((text): PatternSegment => ({ text, ...meaningOf(text) }));
 
 export function parseSegments(pattern: string): PatternSegment[] {
   const segments: string[][] = [];
@@ -56,8 +58,8 @@ function closingBrace(pattern: string, open: number): number {
   throw new DefinitionError('a "{" is not closed');
 }
 
-function parseSegment(text: string): PatternSegment {
-  if (!/[*?{]/.test(text)) return { kind: 'literal', text };
+function meaningOf(text: string): Meaning {
+  if (!/[*?{]/.test(text)) return { kind: 'literal' };
   if (text === '*') return { kind: 'wildcard' };
   if (text === '**') return { kind: 'rest', name: undefined };
   const tokens = tokenize(text);
@@ -66,7 +68,7 @@ function parseSegment(text: string): PatternSegment {
   return parseRegexSegment(tokens);
 }
 
-function parseRegexSegment(tokens: string[]): PatternSegment {
+function parseRegexSegment(tokens: string[]): Meaning {
   const names: string[] = [];
   let source = '';
   let shape = '';

@@ -4,6 +4,7 @@ import type { PatternSegment } from './pattern-segment.ts';
 /**
  * An immutable index from path patterns to values. A change copies only the nodes above it, and shares the rest.
  * A lookup narrows by literal segments, so it may return values whose pattern does not match, but misses none.
+ * Values are sorted as they are inserted, so all calls for one tree must give the same order.
  */
 export interface SegmentTree<T> {
   readonly literals: Branches<SegmentTree<T>> | undefined;
@@ -14,27 +15,56 @@ export interface SegmentTree<T> {
   readonly open: readonly T[];
 }
 
-export const EMPTY_TREE: SegmentTree<never> = { literals: undefined, anySegment: undefined, ending: [], open: [] };
+type Order<T> = (a: T, b: T) => number;
 
-export function insert<T>(tree: SegmentTree<T>, pattern: readonly PatternSegment[], value: T): SegmentTree<T> {
-  return edit(tree, pattern, 0, (values) => (values.includes(value) ? values : values.concat([value]))) ?? EMPTY_TREE;
+const NONE: readonly never[] = [];
+
+export const EMPTY_TREE: SegmentTree<never> = { literals: undefined, anySegment: undefined, ending: NONE, open: NONE };
+
+export function insert<T>(
+  tree: SegmentTree<T>,
+  pattern: readonly PatternSegment[],
+  value: T,
+  order: Order<T>,
+): SegmentTree<T> {
+  const add = (values: readonly T[]): readonly T[] => (values.includes(value) ? values : merge(values, [value], order));
+  return edit(tree, pattern, 0, add) ?? EMPTY_TREE;
 }
 
 export function remove<T>(tree: SegmentTree<T>, pattern: readonly PatternSegment[], value: T): SegmentTree<T> {
   return edit(tree, pattern, 0, (values) => values.filter((other) => other !== value)) ?? EMPTY_TREE;
 }
 
-export function lookUp<T>(tree: SegmentTree<T>, path: readonly string[], depth = 0, found: T[] = []): T[] {
-  for (const value of tree.open) found.push(value);
+export function lookUp<T>(tree: SegmentTree<T>, path: readonly string[], order: Order<T>, depth = 0): readonly T[] {
   const segment = path[depth];
-  if (segment === undefined) {
-    for (const value of tree.ending) found.push(value);
-    return found;
+  if (segment === undefined) return merge(tree.open, tree.ending, order);
+  const { literals, anySegment, open } = tree;
+  const literal = literals?.get(segment);
+  const found = literal ? merge(open, lookUp(literal, path, order, depth + 1), order) : open;
+  return anySegment ? merge(found, lookUp(anySegment, path, order, depth + 1), order) : found;
+}
+
+/** What is left to match of a pattern once a lookup has found it: the literals that led there have become `*`. */
+export function leftToMatch(pattern: readonly PatternSegment[]): string {
+  let source = '';
+  let indexed = true;
+  for (const { kind, text } of pattern) {
+    if (kind === 'rest') indexed = false;
+    source += indexed && kind === 'literal' && text !== '' ? '/*' : `/${text}`;
   }
-  const literal = tree.literals?.get(segment);
-  if (literal) lookUp(literal, path, depth + 1, found);
-  if (tree.anySegment) lookUp(tree.anySegment, path, depth + 1, found);
-  return found;
+  return source;
+}
+
+function merge<T>(first: readonly T[], second: readonly T[], order: Order<T>): readonly T[] {
+  if (first.length === 0) return second;
+  if (second.length === 0) return first;
+  const merged: T[] = [];
+  let taken = 0;
+  for (const value of first) {
+    while (taken < second.length && order(second[taken] as T, value) < 0) merged.push(second[taken++] as T);
+    merged.push(value);
+  }
+  return merged.concat(second.slice(taken));
 }
 
 /** Returns nothing for a node that ends up empty, so that removed routes leave no trace. */

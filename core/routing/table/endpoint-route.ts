@@ -2,13 +2,14 @@ import { crc32 } from 'node:zlib';
 import type { DynamicRouteSpec, Endpoint } from '../../../crds/dynamic-route.ts';
 import { withoutTrailingSlash } from '../../../crds/fields.ts';
 import type { Catalog, NamedFilter } from '../catalog.ts';
-import type { Exchange, Handler } from '../exchange.ts';
+import type { Handler } from '../exchange.ts';
 import { chain } from '../filter-chain.ts';
 import { CACHE_ORDER } from '../filters/response-cache.ts';
 import { PathPattern } from '../paths/path-pattern.ts';
 import { dropSegments, encodePath } from '../paths/request-path.ts';
 import { inOrder } from './compiler.ts';
-import type { NamedPredicate, Provenance, Route, ServedEndpoint } from './route.ts';
+import { endpointPredicates } from './endpoint-predicates.ts';
+import type { Provenance, Route, ServedEndpoint } from './route.ts';
 import type { AppRouting, Settings } from './settings.ts';
 import type { Target } from './target.ts';
 
@@ -19,6 +20,7 @@ export interface EndpointChain {
 }
 
 const NONE: readonly never[] = [];
+const GET_AND_HEAD = ['GET', 'HEAD'];
 
 const setAppPath: NamedFilter = {
   name: 'AppPath',
@@ -59,24 +61,26 @@ export function endpointRoute(
   app: AppRouting,
   settings: Settings,
 ): Route {
-  const endpoint = new EndpointMatcher(spec.endpoint, app.basePath, settings.spec.ignoredPrefixes);
+  const endpoint = new MountedEndpoint(spec.endpoint, app.basePath, settings.spec.ignoredPrefixes);
+  const methods = spec.endpoint.method === 'GET' ? GET_AND_HEAD : [spec.endpoint.method];
   return {
+    // What every request reads comes first, and so lies together in memory.
+    predicates: endpointPredicates(methods, endpoint.paths),
+    handle: app.handle,
+    endpoint,
+    target,
+    tier: provenance.tier,
+    timeout: undefined,
+    connectTimeout: undefined,
     id: provenance.id,
     source: provenance.source,
-    tier: provenance.tier,
     age: provenance.age,
     order: spec.order ?? 0,
     uri: spec.uri,
-    target,
     paths: endpoint.paths,
-    methods: endpoint.methods,
-    predicates: [endpoint],
+    methods,
     filters: app.filters,
-    handle: app.handle,
-    timeout: undefined,
-    connectTimeout: undefined,
     exposeIgnored: false,
-    endpoint,
     digest: crc32(JSON.stringify([provenance.id, spec])),
     faults: NONE,
     warnings: NONE,
@@ -89,19 +93,15 @@ export function catchesAll({ gatewayPath }: ServedEndpoint, app: AppRouting): bo
   return own.some(({ kind }) => kind === 'rest') && own.every(({ kind }) => kind !== 'literal' && kind !== 'regex');
 }
 
-const GET_AND_HEAD = ['GET', 'HEAD'];
-
-class EndpointMatcher implements ServedEndpoint, NamedPredicate {
-  readonly name = 'Endpoint';
-  readonly spec: Endpoint;
-  readonly key: string;
-  readonly gatewayPath: PathPattern;
-  readonly paths: readonly PathPattern[];
-  readonly methods: readonly string[];
+class MountedEndpoint implements ServedEndpoint {
   readonly #baseSegments: number;
   readonly #appPrefix: string;
   /** The endpoint is the base path itself, which is served with and without a trailing slash. */
   readonly #isRoot: boolean;
+  readonly spec: Endpoint;
+  readonly key: string;
+  readonly gatewayPath: PathPattern;
+  readonly paths: readonly PathPattern[];
 
   constructor(spec: Endpoint, basePath: string, ignoredPrefixes: readonly string[]) {
     const omitted = ignoredPrefixes
@@ -112,23 +112,11 @@ class EndpointMatcher implements ServedEndpoint, NamedPredicate {
 
     this.spec = spec;
     this.key = operationKey(spec);
-    this.methods = spec.method === 'GET' ? GET_AND_HEAD : [spec.method];
     this.#isRoot = rest === '' || rest === '/';
     this.#baseSegments = segmentCount(basePath);
     this.#appPrefix = encodePath((spec.contextPath ?? '') + (this.#isRoot ? spec.path : omitted));
     this.gatewayPath = new PathPattern(this.#isRoot ? basePath : basePath + rest);
     this.paths = this.#isRoot && basePath ? [this.gatewayPath, new PathPattern(`${basePath}/`)] : [this.gatewayPath];
-  }
-
-  test(exchange: Exchange): boolean {
-    if (!this.methods.includes(exchange.request.method)) return false;
-    for (const pattern of this.paths) {
-      const variables = pattern.match(exchange.path.segments);
-      if (!variables) continue;
-      exchange.variables = variables;
-      return true;
-    }
-    return false;
   }
 
   appPath(gatewayPath: string): string {

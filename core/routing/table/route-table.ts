@@ -29,9 +29,8 @@ export interface RouteTable {
 }
 
 /** The routes that could match a path, in the order in which they are tried. */
-export function candidates(table: RouteTable, segments: readonly string[]): Route[] {
-  const found = lookUp(table.tree, segments);
-  return found.length > 1 ? found.sort(byPrecedence) : found;
+export function candidates(table: RouteTable, segments: readonly string[]): readonly Route[] {
+  return lookUp(table.tree, segments, byPrecedence);
 }
 
 /** The first route whose predicates all hold. It is a promise only if one of them was asynchronous. */
@@ -42,8 +41,7 @@ export function matchRoute(exchange: Exchange): Route | undefined | Promise<Rout
 function firstMatch(routes: readonly Route[], exchange: Exchange): Route | undefined | Promise<Route | undefined> {
   for (const route of routes) {
     exchange.variables = NO_VARIABLES;
-    // An endpoint is its route's only predicate. In a large table each step through the list is a cache miss.
-    const holds = route.endpoint ? route.endpoint.test(exchange) : allHold(route, exchange, 0);
+    const holds = allHold(route, exchange, 0);
     if (holds === true) return route;
     if (holds === false) continue;
     return holds.then((held) => (held ? route : firstMatch(routes.slice(routes.indexOf(route) + 1), exchange)));

@@ -31,6 +31,7 @@ export interface Route extends Provenance {
   readonly paths: readonly PathPattern[];
   /** It can match only these methods. Unset: any. */
   readonly methods: readonly string[] | undefined;
+  /** They may take it for granted that a lookup of the request's path finds this route. */
   readonly predicates: readonly NamedPredicate[];
   readonly filters: readonly NamedFilter[];
   /** The filters, chained. */
@@ -53,7 +54,7 @@ export interface NamedPredicate extends Predicate {
   readonly name: string;
 }
 
-export interface ServedEndpoint extends NamedPredicate {
+export interface ServedEndpoint {
   readonly spec: Endpoint;
   /** Its name in the `lacks` of an app's revisions. */
   readonly key: string;

@@ -8,7 +8,7 @@ import { AnnouncedOperations } from './announced-operations.ts';
 import { definedRoute } from './defined-route.ts';
 import { locatorRoute } from './locator-route.ts';
 import { compiledFrom, compileResource, type Compiled } from './resource-route.ts';
-import { Tier, type Route } from './route.ts';
+import { byPrecedence, Tier, type Route } from './route.ts';
 import type { RouteTable } from './route-table.ts';
 import { ServiceIndex } from './service-index.ts';
 import { routingFor, type Settings } from './settings.ts';
@@ -141,7 +141,7 @@ export class TableBuilder {
   }
 
   #serve(route: Route): void {
-    for (const { segments } of route.paths) this.#tree = insert(this.#tree, segments, route);
+    for (const { segments } of route.paths) this.#tree = insert(this.#tree, segments, route, byPrecedence);
     this.#routes = this.#routes.set(route.id, route);
     this.#digest ^= route.digest;
   }

@@ -1,0 +1,36 @@
+import type { Exchange } from '../exchange.ts';
+import { interned } from '../interned.ts';
+import { PathPattern } from '../paths/path-pattern.ts';
+import { leftToMatch } from '../paths/segment-tree.ts';
+import type { NamedPredicate } from './route.ts';
+
+type Outline = [methods: readonly string[], patterns: readonly string[]];
+
+const sharedPredicates = interned((outline) => [predicateOf(JSON.parse(outline) as Outline)]);
+
+/**
+ * Checks only what the table's lookup has not. Endpoints that differ in nothing but their literal segments thus share
+ * one predicate, which stays in the processor's cache however large the table is.
+ */
+export function endpointPredicates(
+  methods: readonly string[],
+  paths: readonly PathPattern[],
+): readonly NamedPredicate[] {
+  const outline: Outline = [methods, paths.map(({ segments }) => leftToMatch(segments))];
+  return sharedPredicates(JSON.stringify(outline));
+}
+
+function predicateOf([methods, sources]: Outline): NamedPredicate {
+  const patterns = sources.map((source) => new PathPattern(source));
+  const test = (exchange: Exchange): boolean => {
+    if (!methods.includes(exchange.request.method)) return false;
+    for (const pattern of patterns) {
+      const variables = pattern.match(exchange.path.segments);
+      if (!variables) continue;
+      exchange.variables = variables;
+      return true;
+    }
+    return false;
+  };
+  return { name: 'Endpoint', test };
+}
