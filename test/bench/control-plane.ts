@@ -17,21 +17,27 @@ import { documentOf, endpoints, ENDPOINTS_PER_APP, routeOf } from './workload.ts
 export const POLL_INTERVAL = 1000;
 const JOINING_APPS = 3;
 
-/** Gives the medians for each number of routes. Every round has a fresh API server. Nothing is pinned. */
+/** Each round has its figures by the number of routes. Nothing is pinned. */
 export async function measureControlPlane(plan, tell) {
-  const results = {};
-  for (const size of plan.clusterSizes) {
-    const rounds = [];
-    while (rounds.length < plan.clusterRounds) {
-      rounds.push(await withCleanUp(() => measureRound(size, plan)));
-      tell(`round ${rounds.length}, ${size} routes: ${brief(rounds.at(-1))}`);
+  const rounds = Array.from({ length: plan.clusterRounds }, () => ({}));
+  for (const [index, round] of rounds.entries()) {
+    for (const size of plan.clusterSizes) {
+      const bareApplies = await withCleanUp(() => applyBare(size));
+      round[size] = { bareApplies, ...(await withCleanUp(() => measureProduct(size, plan))) };
+      tell(`round ${index + 1}, ${size} routes: ${brief(round[size])}`);
     }
-    results[size] = medians(rounds);
   }
-  return results;
+  return rounds;
 }
 
-async function measureRound(size, plan) {
+/** On an API server of their own, so that they and the product both begin with an empty one. */
+async function applyBare(size) {
+  const { applyAll } = await installation(await startApiServer());
+  const generated = asGenerated(endpoints(size));
+  return millisecondsOf(() => applyAll(generated));
+}
+
+async function measureProduct(size, plan) {
   const cluster = await startApiServer();
   const registry = await startRegistry();
   const everything = endpoints(size + JOINING_APPS * ENDPOINTS_PER_APP);
@@ -44,20 +50,18 @@ async function measureRound(size, plan) {
   const joining = apps.splice(-JOINING_APPS);
   for (const app of apps) await app.register();
 
-  const bare = await installation(cluster);
-  const generated = asGenerated(endpoints(size));
-  const bareApplies = await millisecondsOf(() => bare.applyAll(generated));
-
   const { store, startOperator, startProxy } = await installation(cluster);
   const [operator, proxy] = await Promise.all([startOperator(), startProxy()]);
   const eureka = { urls: [registry.url], pollInterval: `${POLL_INTERVAL}ms` };
+  const untilServed = waiterFor(proxy);
   const fromEmpty = await millisecondsOf(async () => {
     await store.apply(gatewayConfig({ eureka, publicPatterns: ['/**'] }));
+    // Scraping for the count all along would take a tenth of the two cores from the work that is being timed.
+    for (const { own } of apps) await untilServed(own.at(-1), 50);
     await untilServing(proxy, size);
   });
   await untilAllHaveStatus(store, size);
 
-  const untilServed = waiterFor(proxy);
   const accepted = await acceptedToServed(store, untilServed, plan.propagationSamples);
   const appJoins = [];
   for (const app of joining) appJoins.push(await listedToServed(app, registry, untilServed));
@@ -65,7 +69,6 @@ async function measureRound(size, plan) {
   const starts = [];
   while (starts.length < plan.starts) starts.push(await listAndStart(store, startProxy));
   return {
-    bareApplies,
     fromEmpty,
     acceptedP50: median(accepted),
     acceptedP99: percentile(accepted, 0.99),

@@ -6,13 +6,13 @@ import { output } from '../support/processes.ts';
 import { throughputChart } from './chart.ts';
 import { measureControlPlane } from './control-plane.ts';
 import { describeMachine, hasTwoCores, onLoadCore } from './machine.ts';
-import { report } from './report.ts';
-import { medians } from './statistics.ts';
+import { caseLabels, report } from './report.ts';
+import { mediansByKey } from './statistics.ts';
 import { measureTraffic } from './traffic.ts';
 
 const FULL = {
   rounds: 7,
-  clusterRounds: 3,
+  clusterRounds: 5,
   seconds: 3,
   latencySeconds: 2,
   warmUp: 15,
@@ -40,12 +40,9 @@ const SMOKE = {
 
 async function measureTable({ tableSizes, rounds }) {
   const script = join(import.meta.dirname, 'table.ts');
-  const results = {};
-  for (const size of tableSizes) {
-    const runs = [];
-    while (runs.length < rounds) runs.push(JSON.parse(await output(process.execPath, ['--expose-gc', script, size])));
-    results[size] = medians(runs);
-  }
+  const measure = async (size) => JSON.parse(await output(process.execPath, ['--expose-gc', script, size]));
+  const results = Array.from({ length: rounds }, () => ({}));
+  for (const round of results) for (const size of tableSizes) round[size] = await measure(size);
   return results;
 }
 
@@ -58,7 +55,9 @@ const PARTS = {
 const command = new Command('make bench')
   .description('Measures the built gateway beside its peers, and prints Markdown. See docs/performance.md.')
   .addOption(new Option('--only <parts...>', 'measure just these').choices(Object.keys(PARTS)))
-  .option('--cases <keys...>', 'of the traffic cases, run just these')
+  .addOption(
+    new Option('--cases <keys...>', 'of the traffic cases, run just these').choices(Object.keys(caseLabels(FULL))),
+  )
   .option('--rounds <count>', 'rounds of traffic and of the table', Number)
   .option('--cluster-rounds <count>', 'rounds of the control plane', Number)
   .option('--smoke', 'tiny sizes, to see that it runs; the figures mean nothing')
@@ -75,5 +74,5 @@ try {
 } finally {
   // A part that fails does not take the earlier ones with it.
   console.log(`${describeMachine()}\n\n${report(results, plan)}`);
-  if (chart && results.traffic) await writeFile(chart, throughputChart(results.traffic, plan));
+  if (chart && results.traffic) await writeFile(chart, throughputChart(mediansByKey(results.traffic), plan));
 }

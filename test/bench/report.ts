@@ -1,6 +1,6 @@
 import { POLL_INTERVAL } from './control-plane.ts';
 import { FIXED_RATE } from './load.ts';
-import { median } from './statistics.ts';
+import { median, mediansByKey } from './statistics.ts';
 import { CHANGES_PER_SECOND, FEW_ROUTES } from './traffic.ts';
 
 export function figure(value) {
@@ -30,51 +30,65 @@ function markdownTable(header, rows) {
   return [header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 }
 
-/** One row for each key of `results`, and one column for each field of `columns`. */
-function resultTable(corner, results, labelOf, columns) {
+/** One row for each key of the rounds, and one column for each field of `columns`. */
+function resultTable(corner, rounds, labelOf, columns) {
+  if (!rounds) return undefined;
   const row = ([key, result]) => [labelOf(key), ...Object.keys(columns).map((field) => figure(result[field]))];
-  return results && markdownTable([corner, ...Object.values(columns)], Object.entries(results).map(row));
+  return markdownTable([corner, ...Object.values(columns)], Object.entries(mediansByKey(rounds)).map(row));
 }
 
-/** Compared within each round, because two medians may come from rounds in which the machine ran at different speeds. */
-function speed(a, b) {
-  return a && b && median(a.rounds.map(({ perSecond }, round) => perSecond / b.rounds[round].perSecond));
-}
+const atLeast = (target, unit = '×') => ({ text: `≥ ${figure(target)}${unit}`, unit, isMet: (is) => is >= target });
+const atMost = (target, unit = '×') => ({ text: `≤ ${figure(target)}${unit}`, unit, isMet: (is) => is <= target });
 
-/** A target whose figures were not measured in this run is left out. */
-function targets({ traffic = {}, controlPlane = {}, table = {} }, plan) {
-  const { ours, oursMany, spring, springMany, traefik, express } = traffic;
-  const many = figure(plan.manyRoutes);
-  const cluster = controlPlane[plan.manyRoutes] ?? {};
+/**
+ * Figures are compared within each round, because two medians may come from rounds in which the machine ran at
+ * different speeds. A target whose figures were not measured in this run is left out.
+ */
+function targets({ traffic = [], controlPlane = [], table = [] }, { manyRoutes }) {
+  const many = figure(manyRoutes);
+  const ratio = (rounds, field, a, b) => rounds.map((round) => round[a]?.[field] / round[b]?.[field]);
+  const speed = (a, b) => ratio(traffic, 'perSecond', a, b);
+  const cluster = (measure) => controlPlane.map((round) => measure(round[manyRoutes]));
   const rows = [
-    [`Throughput against Spring Cloud Gateway, both with JWT`, speed(ours, spring), '≥', 2, '×'],
-    [`The same at ${many} routes`, speed(oursMany, springMany), '≥', 20, '×'],
-    ['With JWT, against Traefik without', speed(ours, traefik), '≥', 1, '×'],
-    ['With JWT, against bare express + http-proxy', speed(ours, express), '≥', 1.8, '×'],
-    [`${many} routes against ${FEW_ROUTES}`, speed(oursMany, ours), '≥', 0.9, '×'],
+    ['Throughput against Spring Cloud Gateway, both with JWT', speed('ours', 'spring'), atLeast(2)],
+    [`The same at ${many} routes`, speed('oursMany', 'springMany'), atLeast(20)],
+    ['With JWT, against Traefik without', speed('ours', 'traefik'), atLeast(1)],
+    ['With JWT, against bare express + http-proxy', speed('ours', 'express'), atLeast(1.8)],
+    [`${many} routes against ${FEW_ROUTES}`, speed('oursMany', 'ours'), atLeast(0.9)],
+    [`One table change at ${many} routes against 100`, ratio(table, 'change', manyRoutes, 100), atMost(3)],
+    [`Peak memory at ${many} routes`, traffic.map(({ oursMany }) => oursMany?.memory), atMost(300, ' MiB')],
+    ["The same against Spring Cloud Gateway's", ratio(traffic, 'memory', 'oursMany', 'springMany'), atMost(0.5)],
+    ['Route accepted → first 200, p50', cluster((one) => one.acceptedP50), atMost(25, ' ms')],
+    ['Route accepted → first 200, p99', cluster((one) => one.acceptedP99), atMost(100, ' ms')],
     [
-      `One table change at ${many} routes against 100`,
-      table[plan.manyRoutes]?.change / table[100]?.change,
-      '≤',
-      3,
-      '×',
+      'App listed → served, beyond one poll interval',
+      cluster((one) => one.appJoins - POLL_INTERVAL),
+      atMost(1000, ' ms'),
     ],
-    [`Peak memory at ${many} routes`, oursMany?.memory, '≤', 300, ' MiB'],
-    ["The same against Spring Cloud Gateway's", oursMany?.memory / springMany?.memory, '≤', 0.5, '×'],
-    ['Route accepted → first 200, p50', cluster.acceptedP50, '≤', 25, ' ms'],
-    ['Route accepted → first 200, p99', cluster.acceptedP99, '≤', 100, ' ms'],
-    ['App listed → its routes served, beyond one poll interval', cluster.appJoins - POLL_INTERVAL, '≤', 1000, ' ms'],
-    ['Empty cluster → all served, against bare applies', cluster.fromEmpty / cluster.bareApplies, '≤', 1.5, '×'],
-    ['Proxy start → ready', cluster.proxyStart, '≤', 2 * cluster.bareList + 1000, ' ms'],
+    [
+      'Empty cluster → all served, against bare applies',
+      cluster((one) => one.fromEmpty / one.bareApplies),
+      atMost(1.5),
+    ],
+    [
+      'Proxy start → ready, beyond twice a bare list',
+      cluster((one) => one.proxyStart - 2 * one.bareList),
+      atMost(1000, ' ms'),
+    ],
   ];
-  const row = ([measure, value, relation, target, unit]) => {
-    const met = relation === '≥' ? value >= target : value <= target;
-    return [measure, figure(value) + unit, `${relation} ${figure(target)}${unit}`, met ? 'yes' : '**no**'];
-  };
-  return markdownTable(
-    ['Measure', 'Measured', 'Target', 'Met'],
-    rows.filter(([, value]) => Number.isFinite(value)).map(row),
-  );
+  const measured = rows.filter(([, values]) => Number.isFinite(median(values)));
+  return markdownTable(['Measure', 'Median', 'Rounds', 'Target', 'Met'], measured.map(targetRow));
+}
+
+function targetRow([measure, values, { text, unit, isMet }]) {
+  const [value, lowest, highest] = [median(values), Math.min(...values), Math.max(...values)];
+  return [
+    measure,
+    figure(value) + unit,
+    `${figure(lowest)} to ${figure(highest)}`,
+    text,
+    isMet(value) ? 'yes' : '**no**',
+  ];
 }
 
 export function report(results, plan) {

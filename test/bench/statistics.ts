@@ -11,6 +11,11 @@ export function medians(records) {
   return Object.fromEntries(fields.map((field) => [field, median(records.map((record) => record[field]))]));
 }
 
+/** From rounds, each of which has a record for every key, the medians for every key. */
+export function mediansByKey(rounds) {
+  return Object.fromEntries(Object.keys(rounds[0]).map((key) => [key, medians(rounds.map((round) => round[key]))]));
+}
+
 export async function millisecondsOf(work) {
   const started = performance.now();
   await work();

@@ -8,7 +8,7 @@ import { atRate, saturate, saturateInTurns, tailLatency, VoidRound } from './loa
 import { ON_GATEWAY_CORE, peakMebibytes, yieldTheCore } from './machine.ts';
 import { startUpstream } from './nginx.ts';
 import { startExpress, startNginxProxy, startSpringGateway, startTraefik } from './peers.ts';
-import { brief, medians } from './statistics.ts';
+import { brief } from './statistics.ts';
 import { whileStopped } from './turns.ts';
 import { documentOf, endpoints, identityProvider, routeOf, spreadRequests } from './workload.ts';
 
@@ -18,9 +18,11 @@ const USERS = 1000;
 const UPLOAD_BYTES = 16 * 1024;
 const ATTEMPTS = 3;
 
-/** Measures every gateway in interleaved rounds. Gives the medians and the `rounds`, by the keys of `cases`. */
+/** Measures every gateway in interleaved rounds. Each round has its figures by the keys of `cases`. */
 export async function measureTraffic(plan, tell) {
-  const all = Object.entries(await cases(plan)).filter(([key]) => plan.cases?.includes(key) ?? true);
+  // The changes are made to the gateway of that other case.
+  const wanted = plan.cases?.includes('changing') ? [...plan.cases, 'oursMany'] : plan.cases;
+  const all = Object.entries(await cases(plan)).filter(([key]) => wanted?.includes(key) ?? true);
   const prepared = [];
   for (const [key, prepare] of all) {
     tell(`starting and warming up ${key}`);
@@ -33,8 +35,7 @@ export async function measureTraffic(plan, tell) {
     rounds.push(await validRound(prepared, plan, tell));
     for (const [key, result] of Object.entries(rounds.at(-1))) tell(`round ${rounds.length}, ${key}: ${brief(result)}`);
   }
-  const resultOf = (own) => ({ ...medians(own), rounds: own });
-  return Object.fromEntries(prepared.map(({ key }) => [key, resultOf(rounds.map((round) => round[key]))]));
+  return rounds;
 }
 
 function unlessVoid(error) {
