@@ -11,9 +11,9 @@ import { mediansByKey } from './statistics.ts';
 import { measureTraffic } from './traffic.ts';
 
 const FULL = {
-  rounds: 7,
+  rounds: 9,
   clusterRounds: 5,
-  seconds: 3,
+  seconds: 5,
   latencySeconds: 2,
   warmUp: 15,
   springWarmUp: 150,

@@ -17,6 +17,8 @@ export const CHANGES_PER_SECOND = 100;
 const USERS = 1000;
 const UPLOAD_BYTES = 16 * 1024;
 const ATTEMPTS = 3;
+// These take turns among themselves. With all the others, each would be stopped for longer than its idle timeouts.
+const IN_TARGETS = ['ours', 'oursMany', 'spring', 'springMany', 'traefik', 'express'];
 
 /** Measures every gateway in interleaved rounds. Each round has its figures by the keys of `cases`. */
 export async function measureTraffic(plan, tell) {
@@ -54,11 +56,14 @@ async function validRound(prepared, plan, tell) {
   }
 }
 
-/** Throughput of all in turns, and then the latency of each on its own. */
+/** Throughput in turns, and then the latency of each on its own. */
 async function measureRound(prepared, { seconds, latencySeconds }) {
   const loaded = prepared.filter(({ change }) => !change);
-  const saturated = await saturateInTurns(loaded, seconds);
-  const results = Object.fromEntries(loaded.map(({ key }, index) => [key, saturated[index]]));
+  const results = Object.fromEntries(prepared.map(({ key }) => [key, {}]));
+  for (const group of Map.groupBy(loaded, ({ key }) => IN_TARGETS.includes(key)).values()) {
+    const saturated = await saturateInTurns(group, seconds);
+    group.forEach(({ key }, index) => (results[key] = saturated[index]));
+  }
   for (const one of prepared.filter(({ throughputOnly }) => !throughputOnly)) {
     const { key, gateway, change } = one;
     const others = loaded.map((other) => other.gateway.pid).filter((pid) => pid !== gateway.pid);

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { signalWithChildren } from './machine.ts';
 
-const TURN = 100;
+// A turn begins with cold caches. In a much shorter one that would count against the gateways that hold more data.
+const TURN = 500;
 
 export async function whileStopped(pids, work) {
   for (const pid of pids) signalWithChildren(pid, 'SIGSTOP');
