@@ -1,3 +1,4 @@
+import PQueue from 'p-queue';
 import type { DiscoveredApp, Revision } from '../../crds/discovered-app.ts';
 import { APP_LABEL } from '../../crds/resource.ts';
 import { PART_KEY, partNames, unpack, type ApiDocuments } from '../../core/openapi/revision.ts';
@@ -6,18 +7,38 @@ import { ownedBy } from '../desired/ownership.ts';
 
 // Far above any document limit. It only keeps a tampered ConfigMap from exhausting memory.
 const LARGEST_UNPACKED = 512 * 1024 * 1024 - 32;
+// At a start every app comes at once, and each call in flight takes a TLS connection of its own.
+const REVISIONS_AT_ONCE = 8;
 
 /** Keeps documents in immutable ConfigMaps, for the proxies and for the next leader. */
 export class Archive {
   readonly #store: ResourceStore;
   readonly #signal: AbortSignal;
+  readonly #queue = new PQueue({ concurrency: REVISIONS_AT_ONCE });
 
   constructor(store: ResourceStore, signal: AbortSignal) {
     this.#store = store;
     this.#signal = signal;
   }
 
-  async save(app: DiscoveredApp, id: string, parts: readonly string[]): Promise<void> {
+  save(app: DiscoveredApp, id: string, parts: readonly string[]): Promise<void> {
+    return this.#queue.add(() => this.#write(app, id, parts));
+  }
+
+  /** Gives nothing if a part is missing or damaged. */
+  async load(appName: string, revision: Revision): Promise<ApiDocuments | undefined> {
+    const maps = await this.#queue.add(() =>
+      Promise.all(partNames(appName, revision).map((name) => this.#store.get('ConfigMap', name, this.#signal))),
+    );
+    const parts = maps.map((map) => map?.binaryData?.[PART_KEY] ?? '');
+    return unpack(parts, LARGEST_UNPACKED).catch(() => undefined);
+  }
+
+  async remove(appName: string, revision: Revision): Promise<void> {
+    for (const name of partNames(appName, revision)) await this.#store.delete('ConfigMap', name, this.#signal);
+  }
+
+  async #write(app: DiscoveredApp, id: string, parts: readonly string[]): Promise<void> {
     const owner = app.metadata.name;
     for (const [index, name] of partNames(owner, { id, parts: parts.length }).entries()) {
       const metadata = { name, labels: { [APP_LABEL]: owner }, ownerReferences: ownedBy([app]) };
@@ -30,18 +51,5 @@ export class Archive {
         this.#signal,
       );
     }
-  }
-
-  /** Gives nothing if a part is missing or damaged. */
-  async load(appName: string, revision: Revision): Promise<ApiDocuments | undefined> {
-    const maps = await Promise.all(
-      partNames(appName, revision).map((name) => this.#store.get('ConfigMap', name, this.#signal)),
-    );
-    const parts = maps.map((map) => map?.binaryData?.[PART_KEY] ?? '');
-    return unpack(parts, LARGEST_UNPACKED).catch(() => undefined);
-  }
-
-  async remove(appName: string, revision: Revision): Promise<void> {
-    for (const name of partNames(appName, revision)) await this.#store.delete('ConfigMap', name, this.#signal);
   }
 }
