@@ -78,12 +78,13 @@ export class ProxyMetrics {
   }
 
   forgetAllBut(table: RouteTable | undefined): void {
+    const known = this.#requests.size;
     for (const id of this.#requests.keys()) {
       if (id !== UNROUTED && !isPortalRoute(id) && !table?.routes.has(id)) this.#requests.delete(id);
     }
     const apps = new Set([...this.#requests.values()].map(({ app }) => app));
     for (const app of this.#latenciesByApp.keys()) if (!apps.has(app)) this.#latenciesByApp.delete(app);
-    this.#byRoute = new WeakMap();
+    if (this.#requests.size < known) this.#byRoute = new WeakMap();
   }
 
   #countsFor(route: Route | undefined): RouteCounts {
