@@ -53,15 +53,13 @@ async function measureProduct(size, plan) {
   const { store, startOperator, startProxy } = await installation(cluster);
   const [operator, proxy] = await Promise.all([startOperator(), startProxy()]);
   const eureka = { urls: [registry.url], pollInterval: `${POLL_INTERVAL}ms` };
-  const untilServed = waiterFor(proxy);
   const fromEmpty = await millisecondsOf(async () => {
     await store.apply(gatewayConfig({ eureka, publicPatterns: ['/**'] }));
-    // Scraping for the count all along would take a tenth of the two cores from the work that is being timed.
-    for (const { own } of apps) await untilServed(own.at(-1), 50);
     await untilServing(proxy, size);
   });
   await untilAllHaveStatus(store, size);
 
+  const untilServed = waiterFor(proxy);
   const accepted = await acceptedToServed(store, untilServed, plan.propagationSamples);
   const appJoins = [];
   for (const app of joining) appJoins.push(await listedToServed(app, registry, untilServed));

@@ -1,8 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import PQueue from 'p-queue';
 import { metric } from '../support/http.ts';
 import { startCli } from '../support/processes.ts';
 
 const APPLIES_AT_ONCE = 16;
+const LEAST_MILLISECONDS_PER_WRITE = 0.5;
 
 /** One namespace of a real API server, in which the built operator and proxy can be started. */
 export async function installation(cluster) {
@@ -20,6 +22,12 @@ export async function installation(cluster) {
   };
 }
 
+/** Asks rarely while many routes are missing, since each scrape takes CPU from the work that is being timed. */
 export function untilServing(proxy, routes) {
-  return proxy.until(async () => (await metric(proxy.admin, 'dynamic_gateway_routes')) >= routes, 600_000);
+  const servesAll = async () => {
+    const missing = routes - (await metric(proxy.admin, 'dynamic_gateway_routes'));
+    if (missing > 0) await sleep(missing * LEAST_MILLISECONDS_PER_WRITE);
+    return missing <= 0;
+  };
+  return proxy.until(servesAll, 600_000);
 }

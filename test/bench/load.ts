@@ -2,8 +2,7 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { output, temporaryFolder } from '../support/processes.ts';
-import { cpuMicroseconds } from './machine.ts';
-import { inTurns } from './turns.ts';
+import { cpuMicroseconds, untilIdle } from './machine.ts';
 
 export const CONNECTIONS = 64;
 export const FIXED_RATE = 1000;
@@ -27,16 +26,8 @@ async function runWrk({ url, pid }, { requests, bodyBytes = 0 }, seconds, meanPa
 /** As many requests as the gateway takes. */
 export async function saturate(gateway, load, seconds) {
   const { perSecond, cpu } = await runWrk(gateway, load, seconds, 0);
+  await untilIdle(gateway.pid);
   return { perSecond, cpu };
-}
-
-/** The same for several gateways in turns, so that each has the core for `seconds` in all. */
-export async function saturateInTurns(loads, seconds) {
-  const pids = loads.map(({ gateway }) => gateway.pid);
-  const runs = await inTurns(pids, () =>
-    Promise.allSettled(loads.map((load) => saturate(load.gateway, load, seconds * loads.length))),
-  );
-  return valuesOf(runs).map(({ perSecond, cpu }) => ({ perSecond: perSecond * loads.length, cpu }));
 }
 
 /** The 99th percentile of latency in milliseconds, with requests at random moments. Nothing if it fell behind. */
@@ -54,11 +45,7 @@ export async function atRate(perSecond, seconds, act) {
     while (calls.length < due) calls.push(Promise.allSettled([act(calls.length)]));
     await sleep(1);
   }
-  return valuesOf((await Promise.all(calls)).flat());
-}
-
-function valuesOf(settled) {
-  return settled.map(({ status, value, reason }) => {
+  return (await Promise.all(calls)).flat().map(({ status, value, reason }) => {
     if (status === 'rejected') throw reason;
     return value;
   });

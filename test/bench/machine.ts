@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { findProgram } from '../../hack/toolchain/tools.ts';
+import { eventually } from '../support/eventually.ts';
 import { start } from '../support/processes.ts';
 
 const read = (file) => readFileSync(file, 'utf8');
@@ -43,8 +44,17 @@ function withChildren(pid) {
   return [pid, ...read(`/proc/${pid}/task/${pid}/children`).split(' ').filter(Boolean)];
 }
 
-export function signalWithChildren(pid, signal) {
+function signalWithChildren(pid, signal) {
   for (const one of withChildren(pid)) process.kill(Number(one), signal);
+}
+
+export async function whileStopped(pids, work) {
+  for (const pid of pids) signalWithChildren(pid, 'SIGSTOP');
+  try {
+    return await work();
+  } finally {
+    for (const pid of pids) signalWithChildren(pid, 'SIGCONT');
+  }
 }
 
 export function cpuMicroseconds(pid) {
@@ -53,6 +63,17 @@ export function cpuMicroseconds(pid) {
     return Number(user) + Number(system);
   };
   return withChildren(pid).reduce((sum, one) => sum + ticksOf(one), 0) * MICROSECONDS_PER_TICK;
+}
+
+/** Waits for what a run has left behind, such as abandoned requests and compilations, so that the next does not pay. */
+export function untilIdle(pid) {
+  let used;
+  const isIdle = () => {
+    const before = used;
+    used = cpuMicroseconds(pid);
+    return used === before;
+  };
+  return eventually(isIdle, { interval: 50, timeout: 120_000 });
 }
 
 /** The most that the process has had resident since it started. */

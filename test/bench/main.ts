@@ -13,7 +13,7 @@ import { measureTraffic } from './traffic.ts';
 const FULL = {
   rounds: 9,
   clusterRounds: 5,
-  seconds: 5,
+  seconds: 3,
   latencySeconds: 2,
   warmUp: 15,
   springWarmUp: 150,

@@ -5,11 +5,16 @@ export function percentile(values, share) {
 
 export const median = (values) => percentile(values, 0.5);
 
-/** From records with the same fields, one with the median of each. A field that some record lacks is left out. */
-export function medians(records) {
+const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
+
+/** From records with the same fields, one with a summary of each. A field that some record lacks is left out. */
+function byField(records, summarize) {
   const fields = Object.keys(records[0]).filter((field) => records.every((record) => record[field] !== undefined));
-  return Object.fromEntries(fields.map((field) => [field, median(records.map((record) => record[field]))]));
+  return Object.fromEntries(fields.map((field) => [field, summarize(records.map((record) => record[field]))]));
 }
+
+export const medians = (records) => byField(records, median);
+export const means = (records) => byField(records, mean);
 
 /** From rounds, each of which has a record for every key, the medians for every key. */
 export function mediansByKey(rounds) {

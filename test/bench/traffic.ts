@@ -4,12 +4,11 @@ import { startRegistry } from '../support/eureka.ts';
 import { request } from '../support/http.ts';
 import { discoveredApp, gatewayConfig, secret } from '../support/resources.ts';
 import { installation, untilServing } from './installation.ts';
-import { atRate, saturate, saturateInTurns, tailLatency, VoidRound } from './load.ts';
-import { ON_GATEWAY_CORE, peakMebibytes, yieldTheCore } from './machine.ts';
+import { atRate, saturate, tailLatency, VoidRound } from './load.ts';
+import { ON_GATEWAY_CORE, peakMebibytes, whileStopped, yieldTheCore } from './machine.ts';
 import { startUpstream } from './nginx.ts';
 import { startExpress, startNginxProxy, startSpringGateway, startTraefik } from './peers.ts';
-import { brief } from './statistics.ts';
-import { whileStopped } from './turns.ts';
+import { brief, means } from './statistics.ts';
 import { documentOf, endpoints, identityProvider, routeOf, spreadRequests } from './workload.ts';
 
 export const FEW_ROUTES = 10;
@@ -17,8 +16,6 @@ export const CHANGES_PER_SECOND = 100;
 const USERS = 1000;
 const UPLOAD_BYTES = 16 * 1024;
 const ATTEMPTS = 3;
-// These take turns among themselves. With all the others, each would be stopped for longer than its idle timeouts.
-const IN_TARGETS = ['ours', 'oursMany', 'spring', 'springMany', 'traefik', 'express'];
 
 /** Measures every gateway in interleaved rounds. Each round has its figures by the keys of `cases`. */
 export async function measureTraffic(plan, tell) {
@@ -56,14 +53,13 @@ async function validRound(prepared, plan, tell) {
   }
 }
 
-/** Throughput in turns, and then the latency of each on its own. */
+/** Throughput of each, and then latency. */
 async function measureRound(prepared, { seconds, latencySeconds }) {
   const loaded = prepared.filter(({ change }) => !change);
-  const results = Object.fromEntries(prepared.map(({ key }) => [key, {}]));
-  for (const group of Map.groupBy(loaded, ({ key }) => IN_TARGETS.includes(key)).values()) {
-    const saturated = await saturateInTurns(group, seconds);
-    group.forEach(({ key }, index) => (results[key] = saturated[index]));
-  }
+  const runs = Object.fromEntries(loaded.map(({ key }) => [key, []]));
+  // There and back, so that a drift in the machine's speed meets all alike.
+  for (const one of [...loaded, ...loaded.toReversed()]) runs[one.key].push(await saturate(one.gateway, one, seconds));
+  const results = Object.fromEntries(loaded.map(({ key }) => [key, means(runs[key])]));
   for (const one of prepared.filter(({ throughputOnly }) => !throughputOnly)) {
     const { key, gateway, change } = one;
     const others = loaded.map((other) => other.gateway.pid).filter((pid) => pid !== gateway.pid);
