@@ -2,6 +2,7 @@ import type { Exchange } from '../exchange.ts';
 import { interned } from '../interned.ts';
 import { PathPattern } from '../paths/path-pattern.ts';
 import { leftToMatch } from '../paths/segment-tree.ts';
+import { matchAny } from '../predicates/patterns.ts';
 import type { NamedPredicate } from './route.ts';
 
 type Outline = [methods: readonly string[], patterns: readonly string[]];
@@ -22,15 +23,7 @@ export function endpointPredicates(
 
 function predicateOf([methods, sources]: Outline): NamedPredicate {
   const patterns = sources.map((source) => new PathPattern(source));
-  const test = (exchange: Exchange): boolean => {
-    if (!methods.includes(exchange.request.method)) return false;
-    for (const pattern of patterns) {
-      const variables = pattern.match(exchange.path.segments);
-      if (!variables) continue;
-      exchange.variables = variables;
-      return true;
-    }
-    return false;
-  };
+  const test = (exchange: Exchange): boolean =>
+    methods.includes(exchange.request.method) && matchAny(patterns, exchange.path.segments, exchange);
   return { name: 'Endpoint', test };
 }
